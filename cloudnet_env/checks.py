@@ -1,0 +1,105 @@
+"""Checks made once, where a user's values come in, and the limits that they enforce."""
+
+import difflib
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cloudnet_env.errors import InputError
+
+Array = NDArray[np.float64]
+
+MAX_LINKS = 4_000_000
+MAX_SLOTS = 10_000_000
+# Slots times series in one episode: 4 GB of prices and arrivals.
+MAX_VALUES = 500_000_000
+# Far above any choice of units, and low enough that no cost overflows.
+MAX_MAGNITUDE = 1e30
+
+
+def checked_array(
+    name: str, value: ArrayLike, shape: tuple[int | str, ...] | None, *, signed: bool = False
+) -> Array:
+    """A read-only float64 copy of `value`. A letter in `shape` stands for any length from 1."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("it holds complex numbers")
+        array = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    if shape is not None and (
+        array.ndim != len(shape)
+        or any(
+            have == 0 if isinstance(want, str) else have != want
+            for have, want in zip(array.shape, shape, strict=True)
+        )
+    ):
+        wanted = ", ".join(map(str, shape)) + "," * (len(shape) == 1)
+        raise InputError(f"{name} must have shape ({wanted}), not {array.shape}")
+    lowest = -MAX_MAGNITUDE if signed else 0.0
+    if array.size and not (array.min() >= lowest and array.max() <= MAX_MAGNITUDE):
+        where = tuple(
+            int(i) for i in np.argwhere(~((array >= lowest) & (array <= MAX_MAGNITUDE)))[0]
+        )
+        bad = array[where]
+        if not np.isfinite(bad):
+            rule = "must be finite (no NaN or infinity)"
+        elif abs(bad) > MAX_MAGNITUDE:
+            rule = f"must be at most {MAX_MAGNITUDE:g} in size"
+        else:
+            rule = "must not be negative"
+        raise InputError(f"{name} {rule}, but {name}{list(where) or ''} is {bad}")
+    array.flags.writeable = False
+    return array
+
+
+def checked_number(name: str, value: Any, *, positive: bool = False) -> float:
+    """`value` as a finite float that is at least 0, or above 0 if `positive`."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not 0 <= value <= MAX_MAGNITUDE  # type: ignore[operator]
+        or (positive and value == 0)
+    ):
+        least = "above 0" if positive else "of 0 or more"
+        raise InputError(f"{name} must be a finite number {least}, not {value!r}")
+    return float(value)
+
+
+def checked_count(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    """`value` as an int from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}")
+    if int(value) > most:
+        raise InputError(f"{name} is {value:,}, past the limit of {most:,}")
+    return int(value)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one as a hint."""
+    choices = list(known)
+    near = difflib.get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    listing = f"Choose from: {', '.join(choices)}." if choices else "It takes none."
+    return InputError(f"Unknown {kind} {name!r}.{hint} {listing}")
+
+
+def check_keywords(
+    kind: str, function: Callable[..., Any], given: Mapping[str, Any], skip: int = 0
+) -> None:
+    """Refuse keywords that `function` lacks or needs, after its first `skip` parameters."""
+    parameters = list(inspect.signature(function).parameters.values())
+    named = [p for p in parameters[skip:] if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    names = [p.name for p in named]
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        for name in given:
+            if name not in names:
+                raise unknown(kind, name, names)
+    for parameter in named:
+        if parameter.default is parameter.empty and parameter.name not in given:
+            raise InputError(f"Missing {kind} {parameter.name!r}.")

@@ -1,0 +1,1 @@
+"""Exact solvers behind the yardsticks. Use them through `Episode`."""

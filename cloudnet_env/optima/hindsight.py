@@ -1,0 +1,64 @@
+"""The least score under the true queues, as one sparse QP over all slots."""
+
+import numpy as np
+from scipy import sparse
+
+from cloudnet_env.checks import Array
+from cloudnet_env.errors import InputError
+from cloudnet_env.network import Network
+from cloudnet_env.optima.qp import incidence, solve_qp, unit
+
+# The QP takes about 1 kB a variable.
+MAX_VARIABLES = 2_000_000
+
+
+def least_score(
+    network: Network,
+    link_cost: Array,
+    quadratic: Array,
+    linear: Array,
+    arrivals: Array,
+    holding_cost: float,
+    leftover_cost: float,
+) -> tuple[Array, Array]:
+    """Flows (T, J, K) and served amounts (T, K) of least score.
+
+    The queues are variables with q_{t+1} ≥ q_t + g_t(x_t) and q ≥ 0. A longer queue never helps,
+    so the optimum is that of the true update, q_{t+1} = [q_t + g_t(x_t)]⁺.
+    """
+    (slots, nodes), centers = arrivals.shape, network.data_centers
+    variables = slots * len(network.capacity)
+    if variables > MAX_VARIABLES:
+        raise InputError(
+            f"The hindsight optimum has {variables:,} variables here, past the limit of "
+            f"{MAX_VARIABLES:,}. Use a shorter horizon, or the offline optimum."
+        )
+    total = arrivals.sum()
+    paid_to_serve = np.divide(-linear, 2 * quadratic, out=np.zeros(linear.shape), where=linear < 0)
+    upper = network.join(
+        np.minimum(network.link_capacity, arrivals.cumsum(0)[:, :, None]),
+        np.minimum(network.center_capacity, np.maximum(total, paid_to_serve)),
+    )
+    squares = network.join(link_cost, quadratic)
+    slopes = network.join(np.zeros((1, nodes, centers)), linear)
+    waiting = np.full((slots, nodes + centers), holding_cost)
+    waiting[-1] += leftover_cost
+
+    work = unit(min(total / slots, network.center_capacity.sum()) / centers or upper.max())
+    marginal = np.median(quadratic) * work + np.median(np.abs(linear))
+    price = unit(marginal + np.median(link_cost) * work / nodes + holding_cost or leftover_cost)
+    steps = sparse.eye_array(slots, k=-1) - sparse.eye_array(slots)
+    rows = sparse.hstack(
+        [
+            sparse.kron(sparse.eye_array(slots), sparse.hstack(incidence(nodes, centers)), "coo"),
+            sparse.kron(steps, sparse.eye_array(nodes + centers), "coo"),
+        ]
+    )
+    x, _ = solve_qp(
+        np.concatenate((squares.ravel(), np.zeros(waiting.size))) * work / price,
+        np.concatenate((slopes.ravel(), waiting.ravel())) / price,
+        rows,
+        -np.hstack((arrivals, np.zeros((slots, centers)))).ravel() / work,
+        np.concatenate((upper.ravel() / work, np.full(waiting.size, np.inf))),
+    )
+    return network.split(np.minimum(x[:variables].reshape(slots, -1) * work, network.capacity))

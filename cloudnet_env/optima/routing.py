@@ -1,0 +1,71 @@
+"""Solve a `Transport` batch: Newton first, and the general solver for whatever it leaves."""
+
+import numpy as np
+
+from cloudnet_env.optima.newton import solve_by_newton
+from cloudnet_env.optima.transport import Routing, Transport, edge_mean
+
+# An interior-point method leaves dust in variables that should be 0.
+DUST = 1e-8
+
+
+def route(problem: Transport) -> Routing:
+    """The optimum of every problem in the batch."""
+    routing, solved = solve_by_newton(problem)
+    for row in np.flatnonzero(~solved):
+        single = solve_by_qp(problem.take(slice(row, row + 1)))
+        for whole, part in zip(routing, single, strict=True):
+            whole[row] = part[0]
+    if problem.quadratic.shape[1] == 1:
+        # A center with free energy may serve any amount above its load. Take the least.
+        load = edge_mean(routing.flows).sum(-2) + problem.waiting
+        np.minimum(routing.served, load[:, None], out=routing.served, where=problem.quadratic == 0)
+    return routing
+
+
+def solve_by_qp(problem: Transport) -> Routing:
+    """The optimum of a batch of one, from the general solver."""
+    # SciPy's sparse matrices take a while to import, and most runs never come here.
+    from scipy import sparse
+
+    from cloudnet_env.optima.qp import incidence, solve_qp, unit
+
+    network = problem.network
+    link_cost, quadratic, linear = problem.link_cost[0], problem.quadratic[0], problem.linear[0]
+    (link_copies, nodes, centers), copies = link_cost.shape, len(quadratic)
+    total, ceiling = problem.total()[0], problem.shortfall_price()[0]
+    demand = problem.demand[0]
+
+    # Bounds that no optimum passes keep the figures near 1, whatever the capacities are.
+    link_limit = np.minimum(network.link_capacity, link_copies * demand[:, None])
+    paid_to_serve = np.divide(-linear, 2 * quadratic, out=np.zeros(linear.shape), where=linear < 0)
+    serve_limit = np.minimum(network.center_capacity, np.maximum(copies * total, paid_to_serve))
+    work = unit((problem.servable()[0] or total) / centers)
+    price = ceiling / (nodes + centers)
+
+    links, serving = incidence(nodes, centers)
+    short = -sparse.eye_array(nodes + centers, nodes)
+    rows = sparse.hstack(
+        [
+            sparse.kron(np.full((1, link_copies), 1 / link_copies), links, format="coo"),
+            sparse.kron(np.full((1, copies), 1 / copies), serving, format="coo"),
+            short,
+        ]
+    )
+    squares = [link_cost.ravel() / link_copies, quadratic.ravel() / copies, np.zeros(nodes)]
+    slopes = [np.zeros(link_cost.size), linear.ravel() / copies, np.full(nodes, ceiling)]
+    upper = [np.tile(link_limit.ravel(), link_copies), serve_limit.ravel(), 2 * demand]
+    x, multipliers = solve_qp(
+        np.concatenate(squares) * work / price,
+        np.concatenate(slopes) / price,
+        rows,
+        -np.concatenate((demand, problem.waiting[0])) / work,
+        np.concatenate(upper) / work,
+    )
+    flows, served, unserved = np.split(x * work, [link_cost.size, link_cost.size + linear.size])
+    return Routing(
+        np.minimum(flows.reshape(1, *link_cost.shape), network.link_capacity),
+        np.minimum(served.reshape(1, *linear.shape), network.center_capacity),
+        np.where(unserved > DUST * total, unserved, 0.0)[None],
+        multipliers[None] * price,
+    )
