@@ -1,0 +1,72 @@
+"""From a name, a file or a `Scenario` to the scenario that is played."""
+
+import os
+import pkgutil
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from cloudnet_env.cases import Layout
+from cloudnet_env.checks import check_keywords, checked_count, unknown
+from cloudnet_env.errors import InputError
+from cloudnet_env.scenario import Scenario
+
+# Each is a function from a `Layout` to a scenario.
+SYNTHETIC = {
+    "iid": "cloudnet_env.cases:iid",
+    "diurnal": "cloudnet_env.cases:diurnal",
+    "drift": "cloudnet_env.drift:drift",
+    "flash-crowd": "cloudnet_env.harder:flash_crowd",
+    "regime-change": "cloudnet_env.harder:regime_change",
+    "price-spikes": "cloudnet_env.harder:price_spikes",
+    "time-zones": "cloudnet_env.harder:time_zones",
+    "adversary": "cloudnet_env.harder:adversary",
+}
+SHIPPED = {"example": Path(__file__).parent / "example" / "scenario.toml"}
+
+ScenarioLike = str | os.PathLike[str] | Scenario
+
+
+def make_scenario(scenario: ScenarioLike = "iid", **arguments: Any) -> Scenario:
+    """The scenario of a name, of a TOML file, or the `Scenario` itself.
+
+    A synthetic scenario takes `horizon`, `mapping_nodes`, `data_centers`, `network_seed`,
+    `holding_cost` and `leftover_cost`. Any other brings its own network, and so takes only the
+    two costs and `horizon`, which cuts a recording short. An argument of None is left out.
+    """
+    arguments = {name: value for name, value in arguments.items() if value is not None}
+    check_keywords("scenario argument", Layout, arguments)
+    if isinstance(scenario, str) and scenario in SYNTHETIC:
+        layout = Layout(**arguments)
+        made: Scenario = pkgutil.resolve_name(SYNTHETIC[scenario])(layout)
+        return replace(made, arguments=asdict(layout))
+    return _adjusted(scenario if isinstance(scenario, Scenario) else _loaded(scenario), arguments)
+
+
+def _loaded(source: object) -> Scenario:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"scenario must be a name, a TOML file or a Scenario, not {type(source).__name__}"
+        )
+    path = SHIPPED[source] if isinstance(source, str) and source in SHIPPED else Path(source)
+    if not (path.suffix or os.path.exists(path)):
+        error = unknown("scenario", str(source), [*SYNTHETIC, *SHIPPED])
+        raise InputError(f"{error} Or give the path of a TOML file.")
+    # The file reader needs pandas, which is slow to import.
+    from cloudnet_env.scenario_file import load_scenario
+
+    loaded = load_scenario(path)
+    return replace(loaded, arguments={"source": os.fspath(source), **loaded.arguments})
+
+
+def _adjusted(scenario: Scenario, arguments: dict[str, Any]) -> Scenario:
+    for name in sorted(arguments.keys() & {"mapping_nodes", "data_centers", "network_seed"}):
+        raise InputError(
+            f"Scenario {scenario.name!r} brings its own network, so it takes no {name}."
+        )
+    if scenario.recorded and "horizon" in arguments:
+        scenario = scenario.window(0, checked_count("horizon", arguments["horizon"]))
+    if not arguments:
+        return scenario
+    problem = replace(scenario.problem, **arguments)  # type: ignore[type-var]
+    return replace(scenario, problem=problem, arguments={**scenario.arguments, **arguments})

@@ -1,0 +1,220 @@
+"""The cloud network as an online problem: its costs, its constraint and its exact optima."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from cloudnet_env.checks import (
+    MAX_SLOTS,
+    MAX_VALUES,
+    Array,
+    checked_array,
+    checked_count,
+    checked_number,
+)
+from cloudnet_env.errors import InputError
+from cloudnet_env.network import Network
+from cloudnet_env.optima.routing import route
+from cloudnet_env.optima.transport import Transport
+from cloudnet_env.problem import Plan, Problem, Series, Slot
+
+# Link values solved at once: enough to hide NumPy's overhead, and few enough to stay in cache.
+VALUES_PER_SOLVE = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class CloudProblem(Problem):
+    """A network, the form of its energy cost, a horizon and the weights of the score.
+
+    A slot reveals `prices` (K,), `arrivals` (J,) and, if `link_cost_varies`, `link_cost` (J, K).
+    Its cost is Σ c·x² over the links, plus the energy cost:
+
+    - quadratic, Σ p·y², where `congestion` is None. Prices must not be negative.
+    - metered, Σ p·y + s·y², where `congestion` is s > 0, one figure or (K,).
+
+    `holding_cost` is money per unit of backlog per slot, and `leftover_cost` is money per unit
+    still waiting at the end.
+    """
+
+    network: Network
+    horizon: int
+    congestion: Array | None = None
+    holding_cost: float = 10.0
+    leftover_cost: float = 1000.0
+    link_cost_varies: bool = False
+    batched: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.network, Network):
+            raise InputError(f"network must be a Network, not {type(self.network).__name__}")
+        vars(self).update(
+            horizon=checked_count("horizon", self.horizon, most=MAX_SLOTS),
+            holding_cost=checked_number("holding_cost", self.holding_cost),
+            leftover_cost=checked_number("leftover_cost", self.leftover_cost),
+        )
+        width = sum(int(np.prod(shape)) for shape in self.slot_shapes.values())
+        checked_count("Slots times series", self.horizon * width, most=MAX_VALUES)
+        if self.congestion is not None:
+            centers = self.network.data_centers
+            given = checked_array("congestion", self.congestion, None)
+            spread = np.full(centers, given) if given.ndim == 0 else given
+            vars(self)["congestion"] = checked_array("congestion", spread, (centers,))
+            if not given.all():
+                raise InputError("congestion must be above 0 at every center")
+
+    def __deepcopy__(self, memo: object) -> "CloudProblem":
+        return self
+
+    @cached_property
+    def action_bounds(self) -> tuple[Array, Array]:
+        capacity = self.network.capacity
+        return np.broadcast_to(0.0, capacity.shape), capacity
+
+    @property
+    def constraint_size(self) -> int:
+        return self.network.mapping_nodes + self.network.data_centers
+
+    @property
+    def slot_shapes(self) -> dict[str, tuple[int, ...]]:
+        nodes, centers = self.network.link_capacity.shape
+        links = {"link_cost": (nodes, centers)} if self.link_cost_varies else {}
+        return {"prices": (centers,), "arrivals": (nodes,), **links}
+
+    @property
+    def slots_per_solve(self) -> int:
+        return max(1, VALUES_PER_SOLVE // self.action_size)
+
+    def check(self, series: Series) -> None:
+        for name in series.keys() - {"prices"}:
+            if series[name].min() < 0:
+                checked_array(name, series[name], None)
+        prices = series["prices"]
+        if self.congestion is None and prices.min() < 0:
+            slot, center = np.argwhere(prices < 0)[0]
+            raise InputError(
+                f"The price at {self.network.center_names[center]!r} is {prices[slot, center]:g} "
+                f"in slot {slot + 1} (row {slot} of prices), and the quadratic energy cost needs "
+                "prices of 0 or more. Set `congestion` to select the metered cost, which takes "
+                "negative prices."
+            )
+
+    def link_cost(self, slot: Slot) -> Array:
+        """c: (..., J, K) where it varies, and (J, K) where it does not."""
+        return slot["link_cost"] if self.link_cost_varies else self.network.link_cost
+
+    def energy(self, prices: Array) -> tuple[Array, Array]:
+        """The quadratic and the linear coefficient of each serving edge, shaped as `prices`."""
+        if self.congestion is None:
+            return prices, np.zeros(prices.shape)
+        return self.congestion + np.zeros(prices.shape), prices
+
+    def coefficients(self, slot: Slot) -> tuple[Array, Array]:
+        """The quadratic and the linear coefficient of every edge, shaped as an action."""
+        quadratic, linear = self.energy(slot["prices"])
+        join = self.network.join
+        return join(self.link_cost(slot), quadratic), join(self._no_links, linear)
+
+    @cached_property
+    def _no_links(self) -> Array:
+        return np.zeros(self.network.link_capacity.shape)
+
+    def project(self, action: Array) -> Array:
+        raised = np.maximum(action, 0.0)
+        return np.minimum(raised, self.network.capacity, out=raised)
+
+    def cost(self, action: Array, slot: Slot) -> Array:
+        return self._cost(*self.network.split(action), slot)
+
+    def _cost(self, flows: Array, served: Array, slot: Slot) -> Array:
+        quadratic, linear = self.energy(slot["prices"])
+        weighted, flat = flows * self.link_cost(slot), (-1,)
+        links = np.vecdot(
+            weighted.reshape(weighted.shape[:-2] + flat), flows.reshape(flows.shape[:-2] + flat)
+        )
+        return links + np.vecdot(quadratic * served + linear, served)
+
+    def gradient(self, action: Array, slot: Slot) -> Array:
+        flows, served = self.network.split(action)
+        quadratic, linear = self.energy(slot["prices"])
+        return self.network.join(2 * self.link_cost(slot) * flows, 2 * quadratic * served + linear)
+
+    def constraint(self, action: Array, slot: Slot) -> Array:
+        return self.network.constraint(action, slot["arrivals"])
+
+    def proximal_step(
+        self, point: Array, multipliers: Array, slot: Slot, step: Array | float
+    ) -> Array:
+        return self.project(point - self.network.constraint_gradient(step * multipliers))
+
+    def best_response(self, multipliers: Array, slot: Slot) -> Array:
+        quadratic, linear = self.coefficients(slot)
+        gain = -(linear + self.network.constraint_gradient(multipliers))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            # A free edge runs full if it gains anything, and idles on the 0/0 of a tie.
+            return self.project(np.fmax(gain / (2 * quadratic), 0.0))
+
+    def solve_slots(self, series: Series, waiting: Array | None = None) -> Plan:
+        """Each slot's own optimum. `waiting` (T, K) is work that is already at the centers."""
+        quadratic, linear = self.energy(series["prices"])
+        routing = route(
+            Transport(
+                self.network,
+                self._link_rows(series)[:, None],
+                quadratic[:, None],
+                linear[:, None],
+                series["arrivals"],
+                np.minimum(
+                    np.zeros(linear.shape) if waiting is None else waiting,
+                    self.network.center_capacity,
+                ),
+            )
+        )
+        shortfall = routing.shortfall.sum(-1)
+        return self._plan(routing.flows[:, 0], routing.served[:, 0], shortfall, series)
+
+    def solve_static(self, series: Series) -> Plan:
+        # Costs are linear in what varies, so their sum is T times the cost at the means.
+        means = {name: values.mean(0, keepdims=True) for name, values in series.items()}
+        best = self.solve_slots({**means, "arrivals": series["arrivals"].max(0, keepdims=True)})
+        flows, served = self.network.split(best.action(0)[None])
+        return self._plan(flows, served, best.shortfall, series)
+
+    def solve_offline(self, series: Series) -> Plan:
+        quadratic, linear = self.energy(series["prices"])
+        routing = route(
+            Transport(
+                self.network,
+                self._link_rows(series)[None],
+                quadratic[None],
+                linear[None],
+                series["arrivals"].mean(0, keepdims=True),
+                np.zeros((1, self.network.data_centers)),
+            )
+        )
+        return self._plan(routing.flows[0], routing.served[0], routing.shortfall.sum(-1), series)
+
+    def solve_hindsight(self, series: Series) -> Plan:
+        from cloudnet_env.optima.hindsight import least_score
+
+        flows, served = least_score(
+            self.network,
+            self._link_rows(series),
+            *self.energy(series["prices"]),
+            series["arrivals"],
+            self.holding_cost,
+            self.leftover_cost,
+        )
+        return self._plan(flows, served, np.zeros(1), series)
+
+    def _link_rows(self, series: Series) -> Array:
+        """Link costs as (T, J, K), or as (1, J, K) where they are fixed."""
+        return self.link_cost(series).reshape(-1, *self.network.link_capacity.shape)
+
+    def _plan(self, flows: Array, served: Array, shortfall: Array, series: Series) -> Plan:
+        """A plan over all slots from parts that have a row a slot, or one row for all."""
+        costs = self._cost(flows, served, series)
+        rows = (flows.reshape(len(flows), -1), served)
+        blocks = tuple(np.broadcast_to(part, (len(costs), part.shape[1])) for part in rows)
+        return Plan(blocks, costs, np.broadcast_to(shortfall, costs.shape))

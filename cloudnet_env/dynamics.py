@@ -1,0 +1,90 @@
+"""Queues and running totals: what one action does, for one system or a batch of them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cloudnet_env.checks import Array
+from cloudnet_env.errors import InputError
+from cloudnet_env.problem import Problem, Slot, accumulate
+
+Observation = dict[str, Array]
+Info = dict[str, Any]
+
+
+class Dynamics:
+    """The state that actions leave behind. It is told each slot, and so knows none to come.
+
+    With `batch=(N,)` every array has a leading axis of N systems that move in step. With no batch,
+    scalars are Python floats. Nothing that is returned shares memory with anything else.
+    """
+
+    def __init__(self, problem: Problem, batch: tuple[int, ...] = ()) -> None:
+        self.problem = problem
+        self.batch = batch
+        self.played = 0
+        self.action = np.zeros((*batch, problem.action_size))
+        self.queues = np.zeros((*batch, problem.constraint_size))
+        self.constraint_total = np.zeros(self.queues.shape)
+        self.violations = np.zeros(self.queues.shape)
+        self.scalar: Any = np.array if batch else float
+
+    def opening(self) -> tuple[Observation, Info]:
+        """The observation and the info before the first slot."""
+        shapes = self.problem.slot_shapes
+        nothing = {name: np.zeros(self.batch + shape) for name, shape in shapes.items()}
+        zero = np.zeros(self.batch)
+        return self._observation(nothing), self._info(zero, np.zeros(self.queues.shape))
+
+    def checked(self, action: ArrayLike) -> Array:
+        """`action` as a float array of the right shape, or `InputError`."""
+        try:
+            array = np.asarray(action)
+            if array.dtype.kind not in "fiub":
+                raise TypeError(f"its dtype is {array.dtype}")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The action must be an array of real numbers: {error}") from None
+        if array.shape != self.action.shape:
+            raise InputError(f"The action must have shape {self.action.shape}, not {array.shape}")
+        finite = np.isfinite(array)
+        if np.count_nonzero(finite) < finite.size:
+            where = np.argwhere(~finite)[0]
+            raise InputError(
+                "The action must be finite (no NaN or infinity), "
+                f"but action{where.tolist()} is {array[tuple(where)]}"
+            )
+        return array.astype(np.float64, copy=False)
+
+    def advance(self, action: Array, slot: Slot) -> tuple[Observation, Any, Info]:
+        """Apply a checked action in `slot`. Returns the observation, the reward and the info."""
+        problem = self.problem
+        applied = problem.project(action)
+        cost, constraint = problem.cost(applied, slot), problem.constraint(applied, slot)
+        self.action = applied
+        self.played += 1
+        self.queues = accumulate(self.queues, constraint)
+        self.constraint_total += constraint
+        self.violations += np.maximum(constraint, 0.0)
+
+        info = self._info(cost, constraint)
+        weight = problem.holding_cost + problem.leftover_cost * (self.played == problem.horizon)
+        return self._observation(slot), -(info["cost"] + weight * info["backlog"]), info
+
+    def _observation(self, slot: Slot) -> Observation:
+        observation = {name: values.copy() for name, values in slot.items()}
+        observation["queues"] = self.queues.copy()
+        observation["slot"] = count = np.empty((*self.batch, 1))
+        count.fill(self.played)
+        return observation
+
+    def _info(self, cost: Array, constraint: Array) -> Info:
+        scalar, owed = self.scalar, np.maximum(self.constraint_total, 0.0)
+        return {
+            "cost": scalar(cost),
+            "constraint": constraint,
+            "action": self.action.copy(),
+            "backlog": scalar(np.add.reduce(self.queues, axis=-1)),
+            "fit": scalar(np.sqrt(np.vecdot(owed, owed))),
+            "violation": scalar(np.add.reduce(self.violations, axis=-1)),
+        }

@@ -1,0 +1,89 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+from numpy.typing import ArrayLike
+
+from cloudnet_env import spaces
+from cloudnet_env.catalog import ScenarioLike, make_scenario
+from cloudnet_env.checks import checked_count, unknown
+from cloudnet_env.dynamics import Info, Observation
+from cloudnet_env.episode import Episode
+from cloudnet_env.errors import EpisodeError, InputError
+from cloudnet_env.simulation import Simulation
+
+
+class CloudNetEnv(gym.Env[Observation, ArrayLike]):
+    """`CloudNet-v0`: route work from J mapping nodes to K data centers, one slot at a time.
+
+    **Action.** A float64 `Box` of J·K link flows, row by row, and then K served amounts, in real
+    units. A value outside its bounds is clipped. A wrong shape, a NaN or an infinity raises
+    `ValueError` and changes nothing.
+
+    **Observation.** A `Dict` of `prices` (K,) and `arrivals` (J,) of the slot just played, `queues`
+    (J + K,) and `slot` (1,), the number of slots played. `link_cost` (J, K) is there where it
+    varies. All are zeros after a reset.
+
+    **Reward.** −(cost + holding_cost · backlog), less leftover_cost · backlog in the last slot.
+    An episode's rewards add up to −T · score.
+
+    **Info.** For the slot: `cost`, `constraint`, `action` (as applied), `backlog`, `optimal_cost`
+    and `shortfall`. Up to the slot: `regret`, `fit` and `violation`. Scalars are floats.
+
+    **Start and end.** The network is fixed when the environment is made. `reset(seed=…)` draws the
+    slots and empties the queues. Slot T sets `terminated`; nothing sets `truncated`.
+
+    Args:
+        scenario: a name, a TOML file or a `Scenario`.
+        track_regret: False leaves out `optimal_cost`, `shortfall` and `regret`, and their solves.
+        arguments: those of `make_scenario`. For a name the defaults are `horizon=500`,
+            `mapping_nodes=10`, `data_centers=10` and `network_seed=0`.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "iid",
+        *,
+        track_regret: bool = True,
+        render_mode: str | None = None,
+        **arguments: Any,
+    ) -> None:
+        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
+            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        if track_regret not in (True, False):
+            raise InputError(f"track_regret must be True or False, not {track_regret!r}")
+        self.render_mode = render_mode
+        self.track_regret = track_regret
+        self.scenario = make_scenario(scenario, **arguments)
+        self.problem = self.scenario.problem
+        self.action_space = spaces.action_space(self.problem)
+        self.observation_space = spaces.observation_space(self.problem)  # type: ignore[assignment]
+        self._simulation: Simulation | None = None
+
+    def _current(self) -> Simulation:
+        if self._simulation is None:
+            raise EpisodeError("There is no episode yet. Call reset() first.")
+        return self._simulation
+
+    def foresight(self) -> Episode:
+        """The current episode, future included. For clairvoyant agents and analysis."""
+        episode = self._current().episode
+        assert isinstance(episode, Episode)
+        return episode
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Info]:
+        """Start an episode. There are no `options`."""
+        super().reset(seed=None if seed is None else checked_count("seed", seed, least=0))
+        self._simulation = Simulation(self.scenario.draw(self.np_random), self.track_regret)
+        return self._simulation.opening()
+
+    def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, Info]:
+        """Play one slot."""
+        simulation = self._current()
+        observation, reward, info = simulation.step(action)
+        return observation, reward, simulation.finished, False, info
