@@ -1,0 +1,106 @@
+"""Agents by name."""
+
+import importlib
+import inspect
+import os
+import pkgutil
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+
+from agents.base import Agent, Foresight
+from cloudnet_env.checks import check_keywords, unknown
+from cloudnet_env.env import CloudNetEnv
+from cloudnet_env.errors import InputError
+from cloudnet_env.scenario import Scenario
+
+AGENTS = {
+    "mosp": "agents.mosp:MOSP",
+    "odg": "agents.odg:ODG",
+    "greedy": "agents.greedy:Greedy",
+    "mosp-distributed": "agents.distributed:DistributedMOSP",
+    "mosp-auto": "agents.mosp_auto:AutoMOSP",
+    "planner": "agents.planner:Planner",
+    "virtual-queue": "agents.virtual_queue:VirtualQueue",
+    "learn-and-adapt": "agents.learn_and_adapt:LearnAndAdapt",
+    "rl": "agents.rl:RLAgent",
+    "sdg": "agents.sdg:SDG",
+    "per-slot": "agents.yardsticks:PerSlot",
+    "static": "agents.yardsticks:Static",
+    "offline": "agents.yardsticks:Offline",
+    "hindsight": "agents.yardsticks:Hindsight",
+}
+
+
+def make_agent(name: str | type, env: gym.Env, **parameters: Any) -> Agent:
+    """The agent of a registered name, of `"module.Class"` or of a class, for this environment.
+
+    The environment may be wrapped. A causal agent is given its problem alone.
+    """
+    base = getattr(env, "unwrapped", None)
+    if not isinstance(base, CloudNetEnv):
+        raise InputError(f"make_agent needs a single CloudNet environment, not {env!r}")
+    return build_agent(agent_class(name), base.scenario, base.foresight, parameters)
+
+
+def agent_class(name: str | type) -> type:
+    """The class of a registered name or of `"module.Class"`, which may be in the current folder."""
+    if isinstance(name, str) and name in AGENTS:
+        return pkgutil.resolve_name(AGENTS[name])
+    if isinstance(name, type):
+        found: Any = name
+    elif isinstance(name, str) and "." in name.strip("."):
+        found = _imported(name)
+    else:
+        raise InputError(f"{unknown('agent', name, AGENTS)} Or give your own as module.Class.")
+    methods = ("reset", "act", "observe")
+    if not isinstance(found, type) or not all(callable(getattr(found, m, None)) for m in methods):
+        raise InputError(f"{name} must be a class with reset(), act(obs) and observe(obs, info).")
+    if inspect.isabstract(found):
+        raise InputError(f"{name} is abstract. It needs an act(obs) of its own.")
+    return found
+
+
+def is_clairvoyant(agent: object) -> bool:
+    """Whether an agent, or its class, is handed the future."""
+    return bool(getattr(agent, "clairvoyant", False))
+
+
+def build_agent(
+    cls: Callable[..., Any], scenario: Scenario, foresight: Foresight, parameters: dict[str, Any]
+) -> Agent:
+    """Call `cls(problem, **parameters)`, with `foresight` second if the class is clairvoyant."""
+    leading: list[Any] = [scenario.problem]
+    if is_clairvoyant(cls):
+        if scenario.adaptive:
+            raise InputError(
+                f"{cls.__name__} is clairvoyant, and scenario {scenario.name!r} has no future to "
+                "show: its slots depend on the actions. Choose causal agents."
+            )
+        leading.append(foresight)
+    if not inspect.signature(cls).parameters:
+        leading = []
+    check_keywords(f"{cls.__name__} parameter", cls, parameters, skip=len(leading))
+    return cls(*leading, **parameters)
+
+
+def _imported(path: str) -> object:
+    module_name, _, class_name = path.rpartition(".")
+    # A console script, unlike `python -m`, does not look in the current folder.
+    folder = os.getcwd()
+    if folder not in sys.path:
+        sys.path.append(folder)
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(module_name)
+    except (ImportError, SyntaxError, TypeError) as error:
+        raise InputError(
+            f"Cannot import {module_name!r} for agent {path!r}: {error}. "
+            "The module must be installed, or be in the current folder."
+        ) from error
+    if not hasattr(module, class_name):
+        classes = [name for name, value in vars(module).items() if isinstance(value, type)]
+        raise unknown(f"class in {module_name}:", class_name, classes)
+    return getattr(module, class_name)
