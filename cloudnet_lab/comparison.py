@@ -1,0 +1,231 @@
+"""Play several agents on the same seeds."""
+
+import multiprocessing
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from agents.registry import is_clairvoyant
+from cloudnet_env.catalog import ScenarioLike, make_scenario
+from cloudnet_env.checks import Array, checked_count
+from cloudnet_env.cloud import CloudProblem
+from cloudnet_env.errors import InputError
+from cloudnet_env.scenario import Scenario
+from cloudnet_lab import provenance
+from cloudnet_lab.measures import Yardsticks, hindsight_is_quick, measures, yardsticks
+from cloudnet_lab.progress import progress_bar
+from cloudnet_lab.result import AgentResult, Result
+from cloudnet_lab.runner import CURVES, Job, Run, Tick, play
+from cloudnet_lab.spec import AgentLike, AgentSpec, agent_specs
+
+CAUSAL = ("mosp", "odg:mu=0.5", "odg:mu=1", "greedy")
+CLAIRVOYANT = ("sdg:mu=1", "per-slot", "static", "offline")
+DEFAULT_SEEDS = 5
+MAX_SEEDS = 100_000
+# Runs times slots: each keeps 56 bytes of curves.
+MAX_KEPT_SLOTS = 100_000_000
+# Values of the episodes that are held at once.
+VALUES_AT_ONCE = 2**21
+ADAPTIVE_NOTE = (
+    "The slots depend on the actions, so each agent met different slots. Each is measured against "
+    "the optima of its own slots."
+)
+
+
+def compare(
+    scenario: ScenarioLike = "iid",
+    agents: Iterable[AgentLike] | Mapping[str, AgentLike] | None = None,
+    seeds: int | Iterable[int] | None = None,
+    *,
+    limit: bool | None = None,
+    workers: int = 1,
+    progress: bool = False,
+    **arguments: Any,
+) -> Result:
+    """Play each agent on each seed of a scenario.
+
+    Args:
+        scenario: a name, a TOML file or a `Scenario`.
+        agents: specs such as `"odg:mu=0.5"`, classes, or pairs of either with their parameters.
+            A mapping gives them labels. The default is every built-in agent that suits.
+        seeds: the seeds, or N for 0 to N−1. The default is 5, or 1 for a recorded scenario.
+        limit: whether to solve the causal floor, or else hindsight, and each agent's distance to
+            it. The default does so where it takes seconds.
+        workers: processes to use. The figures do not depend on it.
+        progress: show a bar on standard error.
+        arguments: those of `make_scenario`, such as `horizon`.
+    """
+    made = make_scenario(scenario, **arguments)
+    specs = agent_specs(default_agents(made) if agents is None else agents)
+    made = _unseen_part(made, specs)
+    chosen = seed_list((1 if made.recorded else DEFAULT_SEEDS) if seeds is None else seeds)
+    slots = len(specs) * len(chosen) * made.horizon
+    checked_count("Agents times seeds times slots", slots, most=MAX_KEPT_SLOTS)
+    checked_count("workers", workers)
+    # Build each agent now, so that a mistake shows before any time is spent.
+    parameters = [spec.used(spec.build(made, made.draw)) for spec in specs]
+    limit = hindsight_is_quick(made.problem) if limit is None else limit
+
+    collected = _Collector()
+    with progress_bar(made.name, slots, progress) as tick:
+        for played in _played(made, specs, chosen, limit, workers, tick):
+            collected.add(played)
+    return Result(
+        scenario=made.name,
+        seeds=tuple(chosen),
+        agents={
+            spec.label: collected.agent(row, is_clairvoyant(spec.cls), parameters[row])
+            for row, spec in enumerate(specs)
+        },
+        yardsticks=collected.yardsticks(),
+        setting=provenance.setting(made),
+        versions=provenance.versions(),
+        notes=made.notes + (ADAPTIVE_NOTE,) * made.adaptive,
+        centers=made.network.center_names if isinstance(made.problem, CloudProblem) else (),
+        times=made.times,
+        timezone=made.timezone,
+        prices=None if made.adaptive else collected.mean("prices"),
+    )
+
+
+def default_agents(scenario: Scenario) -> tuple[str, ...]:
+    """The built-in agents that suit a scenario and need nothing set."""
+    if not isinstance(scenario.problem, CloudProblem):
+        return ("mosp", "per-slot")
+    if scenario.adaptive:
+        return CAUSAL
+    return CAUSAL + CLAIRVOYANT + ("hindsight",) * hindsight_is_quick(scenario.problem)
+
+
+def seed_list(seeds: Any) -> list[int]:
+    """Seeds 0 to N−1 for a count, and otherwise the seeds as given."""
+    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
+        return list(range(checked_count("seeds", seeds, most=MAX_SEEDS)))
+    listed = [
+        checked_count("A seed", s, least=0)
+        for s, _ in zip(seeds, range(MAX_SEEDS + 1), strict=False)
+    ]
+    if not 0 < len(listed) <= MAX_SEEDS or len(set(listed)) < len(listed):
+        raise InputError(f"seeds must be from 1 to {MAX_SEEDS:,} different numbers")
+    return listed
+
+
+def _unseen_part(scenario: Scenario, specs: Sequence[AgentSpec]) -> Scenario:
+    """The part of a recording on which no agent was trained."""
+    trained = [spec for spec in specs if hasattr(spec.cls, "first_unseen_slot")]
+    first = max((s.cls.first_unseen_slot(scenario, s.parameters) for s in trained), default=0)  # type: ignore[attr-defined]
+    if not first:
+        return scenario
+    if first >= scenario.horizon:
+        raise InputError(
+            f"A policy was trained on all {scenario.horizon} of these slots. Compare on later ones."
+        )
+    note = (
+        f"A policy was trained on the first {first} slots, so every agent plays slots "
+        f"{first + 1} to {scenario.horizon} only."
+    )
+    return replace(scenario.window(first, scenario.horizon), notes=(*scenario.notes, note))
+
+
+@dataclass(frozen=True)
+class _Played:
+    """One seed: for each agent its run, its measures, and the yardsticks of the slots it met."""
+
+    runs: list[Run]
+    measures: list[dict[str, float]]
+    yardsticks: list[Yardsticks]
+    prices: Array | None
+
+
+def _played(
+    scenario: Scenario,
+    specs: Sequence[AgentSpec],
+    seeds: Sequence[int],
+    limit: bool,
+    workers: int,
+    tick: Tick,
+) -> Iterator[_Played]:
+    width = sum(int(np.prod(shape)) for shape in scenario.problem.slot_shapes.values())
+    at_once = max(1, min(VALUES_AT_ONCE // (scenario.horizon * width), len(seeds) // workers))
+    groups = [seeds[i : i + at_once] for i in range(0, len(seeds), at_once)]
+    task = partial(_play_seeds, scenario, specs, limit)
+    if min(workers, len(groups)) == 1:
+        for group in groups:
+            yield from task(group, tick)
+        return
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(workers, len(groups)), mp_context=context) as pool:
+        for played in pool.map(task, groups):
+            tick(len(played) * len(specs) * scenario.horizon)
+            yield from played
+
+
+def _play_seeds(
+    scenario: Scenario,
+    specs: Sequence[AgentSpec],
+    limit: bool,
+    seeds: Sequence[int],
+    tick: Tick | None = None,
+) -> list[_Played]:
+    # The matrices are small, so threads only cost time, and their number would change the last bit.
+    with threadpool_limits(1):
+        jobs = []
+        for seed in seeds:
+            shared = scenario.draw(seed)
+            jobs += [Job(s, scenario.draw(seed) if scenario.adaptive else shared) for s in specs]
+        runs = play(scenario, jobs, tick=tick)
+        solved = {episode: yardsticks(episode, limit) for episode in {job.episode for job in jobs}}
+    figures = [solved[job.episode] for job in jobs]
+    found = [measures(run, f, scenario.horizon) for run, f in zip(runs, figures, strict=True)]
+    spans = [slice(i, i + len(specs)) for i in range(0, len(jobs), len(specs))]
+    return [
+        _Played(runs[s], found[s], figures[s], jobs[s.start].episode.series.get("prices"))
+        for s in spans
+    ]
+
+
+class _Collector:
+    """Gathers seeds. What has a value for each center is summed as it comes, to save memory."""
+
+    def __init__(self) -> None:
+        self.seeds: list[_Played] = []
+        self.sums: dict[int | str, Any] = {}
+
+    def add(self, played: _Played) -> None:
+        wide: dict[int | str, Array | None] = dict(enumerate(run.served for run in played.runs))
+        for key, values in (wide | {"prices": played.prices}).items():
+            if values is not None:
+                self.sums[key] = self.sums.get(key, 0.0) + values
+        runs = [replace(run, served=None) for run in played.runs]
+        self.seeds.append(replace(played, runs=runs, prices=None))
+
+    def mean(self, key: int | str) -> Array | None:
+        return self.sums[key] / len(self.seeds) if key in self.sums else None
+
+    def agent(self, row: int, clairvoyant: bool, parameters: dict[str, Any]) -> AgentResult:
+        found = [seed.measures[row] for seed in self.seeds]
+        names = dict.fromkeys(name for figures in found for name in figures)
+        return AgentResult(
+            clairvoyant,
+            parameters,
+            {name: np.array([figures.get(name, np.nan) for figures in found]) for name in names},
+            {name: np.array([s.runs[row].curves[name] for s in self.seeds]) for name in CURVES},
+            self.mean(row),
+        )
+
+    def yardsticks(self) -> dict[str, dict[str, Array]]:
+        """Each figure by seed. Where agents met different slots, it is the mean over them."""
+
+        def by_seed(seed: _Played, name: str, figure: str) -> float:
+            distinct = {id(each): each[name][figure] for each in seed.yardsticks}
+            return float(np.mean(list(distinct.values())))
+
+        return {
+            name: {f: np.array([by_seed(seed, name, f) for seed in self.seeds]) for f in figures}
+            for name, figures in self.seeds[0].yardsticks[0].items()
+        }

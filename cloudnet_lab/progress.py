@@ -1,0 +1,47 @@
+"""Progress and notes, on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from cloudnet_lab.text import plain
+
+SECONDS_PER_LINE = 5.0
+
+
+def note(text: object) -> None:
+    """Tell the user something that is not a result."""
+    print("\n".join(map(plain, str(text).split("\n"))), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
+    """Yields a function that takes the work just done. A log gets lines, not a bar."""
+    console = Console(stderr=True)
+    if not shown:
+        yield lambda amount: None
+    elif console.is_terminal or console.is_jupyter:
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+        )
+        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(plain(title), total=total)
+            yield lambda amount: bar.advance(task, amount)
+    else:
+        done, last = 0, -SECONDS_PER_LINE
+
+        def line(amount: int) -> None:
+            nonlocal done, last
+            done += amount
+            if done >= total or time.monotonic() - last >= SECONDS_PER_LINE:
+                last = time.monotonic()
+                note(f"{plain(title)}: {done / max(total, 1):.0%}")
+
+        yield line

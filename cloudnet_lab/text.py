@@ -1,0 +1,58 @@
+"""Keep a user's text as text, in a terminal, a spreadsheet and a file name; and show numbers."""
+
+import csv
+import math
+import os
+import re
+from collections.abc import Iterable, Sequence
+from typing import IO
+
+# Control characters, and the marks that reorder or break a line.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def plain(text: object) -> str:
+    """One line of text with its control characters spelled out, as in `\\x1b`."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def spreadsheet_text(text: str) -> str:
+    """`text`, behind an apostrophe if a spreadsheet would take it for a formula."""
+    text = plain(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def write_csv(
+    file: str | os.PathLike[str] | IO[str], header: Sequence[str], rows: Iterable[Iterable[object]]
+) -> None:
+    """Write a table whose strings stay text. None and NaN become empty cells."""
+    if isinstance(file, str | os.PathLike):
+        with open(file, "w", encoding="utf-8", newline="") as opened:
+            write_csv(opened, header, rows)
+        return
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(spreadsheet_text, header))
+    writer.writerows(
+        [spreadsheet_text(c) if isinstance(c, str) else c if c == c else None for c in row]
+        for row in rows
+    )
+
+
+def slug(text: str) -> str:
+    """A short name that is safe in a path on any system."""
+    return re.sub(r"[^A-Za-z0-9.]+", "-", text).strip("-.")[:60] or "unnamed"
+
+
+def number(value: float | None, beside: float = 0.0) -> str:
+    """A figure for a table. It is shown as 0 if it is rounding error `beside` a larger one."""
+    if value is None or math.isnan(value):
+        return "–"
+    size = abs(value)
+    if size <= 1e-7 * abs(beside):
+        return "0"
+    return f"{value:,.0f}" if 100 <= size < 1e12 else f"{value:.3g}"
+
+
+def percent(share: float | None) -> str:
+    """A signed percentage."""
+    return "–" if share is None or math.isnan(share) else f"{share:+z,.1%}"
