@@ -1,0 +1,104 @@
+"""What one cell's text looks like: a blank, a number, a time or a word."""
+
+import re
+import unicodedata
+from typing import Literal
+
+Kind = Literal["blank", "number", "time", "text"]
+
+BLANKS = frozenset(
+    {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n/e", "n.a.", "nan", "nat", "<na>"}
+    | {"null", "none", "nil", "undefined", "#n/a", "#nv", "\\n", "no data"}
+)
+_MONTH_NAMES = (
+    "january januar janvier enero ene gennaio januari janv",
+    "february februar février febrero febbraio februari févr",
+    "march märz mars marzo maart mrz",
+    "april avril abril aprile avr abr",
+    "may mai mayo maggio mei maj",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio juil",
+    "august août agosto augustus augusti ago",
+    "september septembre septiembre settembre sept",
+    "october oktober octobre octubre ottobre okt",
+    "november novembre noviembre",
+    "december dezember décembre diciembre dicembre dez déc dic",
+)
+MONTHS = {
+    name: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in (names[:3], *names.split())
+}
+_MONTH = "(?:" + "|".join(sorted(MONTHS, key=len, reverse=True)) + r")\.?"
+_DATE = (
+    r"\d{4}[-/.年] ?\d\d?[-/.月] ?\d\d?日?"
+    r"|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
+    r"|\d{8}(?=[T ]\d)"
+    rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/, ]*(?:\d{{4}}|\d\d)"
+    rf"|{_MONTH}[-/ ]*\d\d?(?:st|nd|rd|th)?[-/, ]+(?:\d{{4}}|\d\d)"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
+)
+_CLOCK = r"(?:\d{6}|\d{4}|\d\d?(?:[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?)(?:\s*[ap]\.?m\.?)?"
+_ZONE = r"(?:UTC|GMT)?[-+−]\d\d?(?::?\d\d)?|[A-Z]{1,5}"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+
+# Each has the groups date, clock and zone; CLOCK's date is always empty.
+STAMP = re.compile(
+    rf"{_WEEKDAY}({_DATE})(?:(?:T|,?\s+(?:at\s+|@\s+)?|[:_])({_CLOCK})"
+    rf"(?:\s*\(?({_ZONE})\)?(?:\s+[A-Z]{{3,5}}|\s*[(\[][^)\]]*[)\]])?)?)?",
+    re.IGNORECASE,
+)
+CLOCK = re.compile(rf"()({_CLOCK})(?:\s*\(?({_ZONE})\)?)?", re.IGNORECASE)
+RANGE = re.compile(r"\s+(?:[-–—]|to|bis)\s+|\s*[–—]\s*|(?<=[\dZ])/(?=\d{4}-\d\d-)")
+# The groups are a bracket, a sign on either side of a currency, the figure and a unit.
+NUMBER = re.compile(
+    r"(\()?([-+−–])?(?:(?:[A-Z]{1,2})?[$€£¥₹]\s?|(?:USD|EUR|GBP)\s)?([-+−–])?"
+    r"((?:\d(?:[\d.,'’]|\s(?=\d{3}))*|[.,]\d+)(?:[eE][-+]?\d+)?)"
+    r"(\s?[$€£¥₹%](?:/\w+)?|\s[^\W\d][\w/]{0,11}|[kKMG]|-)?(?(1)\))"
+)
+_TIME_WORDS = frozenset(
+    {"time", "timestamp", "datetime", "date", "day", "hour", "minute", "period", "interval"}
+    | {"ts", "epoch", "unixtime", "utc", "gmt", "mtu", "slot", "datum", "zeit", "uhrzeit"}
+    | {"zeitstempel", "zeitpunkt", "fecha", "hora", "heure", "tid", "dato", "start", "when"}
+)
+
+
+def is_blank(cell: str) -> bool:
+    """Whether the cell holds nothing, or a mark for "no value"."""
+    return cell.strip().lower() in BLANKS
+
+
+def kind_of(cell: str) -> Kind:
+    """What the cell holds, judged by its form alone."""
+    text = cell.strip()
+    if text.lower() in BLANKS:
+        return "blank"
+    if len(text) > 120:
+        return "text"
+    start, *end = RANGE.split(text, maxsplit=1)
+    if STAMP.fullmatch(start) and all(STAMP.fullmatch(e) or CLOCK.fullmatch(e) for e in end):
+        return "time"
+    return "number" if NUMBER.fullmatch(text) else "text"
+
+
+def tidy(name: str) -> str:
+    """A name as it is shown: composed, and with single spaces between its words only."""
+    return " ".join(unicodedata.normalize("NFC", name).replace("\u200b", "").split())
+
+
+def name_key(name: str) -> str:
+    """What two spellings of a name share, whatever their case and spaces."""
+    return "".join(unicodedata.normalize("NFKC", tidy(name)).casefold().split())
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a header, in lower case: `HourUTC` and `hour_utc` give the same two."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def names_a_time(header: str) -> bool:
+    """Whether a header may be that of times."""
+    words = words_of(header)
+    return words[-1:] == ["at"] or any(
+        word in _TIME_WORDS or word.endswith(("date", "time", "timestamp")) for word in words
+    )
