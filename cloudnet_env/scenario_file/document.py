@@ -1,0 +1,95 @@
+"""The keys of a scenario file, and the checks that need no data."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cloudnet_env.checks import unknown
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces.options import TraceOptions
+from cloudnet_env.traces.reading import SHARED_OPTIONS, Reading, Style
+
+# A scenario file's content, as tomllib gives it.
+Document = dict[str, Any]
+
+FORMAT = 1
+MAX_BYTES = 64 * 2**20
+ROLES = ("prices", "arrivals", "carbon", "link_cost")
+SETTINGS = ("name", "horizon", "holding_cost", "leftover_cost")
+NETWORK_KEYS = ("center_capacity", "congestion", "link_capacity", "link_cost")
+_CARBON_KEYS = ("price", "unit")
+
+
+def read_document(path: Path) -> Document:
+    """The content of a scenario file."""
+    try:
+        if not path.is_file():
+            raise InputError(f"There is no scenario file {path}. Check its name and folder.")
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(
+                f"{path} is past the limit of {MAX_BYTES // 2**20} MiB for a scenario."
+            )
+        data = path.read_bytes()
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+    except InputError:
+        raise
+    except UnicodeError as error:
+        raise InputError(f"{path} is not UTF-8 text ({error}). Save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        hint = "Write a Windows path with / or in single quotes."
+        if path.suffix.lower() != ".toml":
+            hint = "A scenario is a TOML file; give files of data with --prices and --arrivals."
+        elif b"\\" not in data:
+            hint = "Text needs straight quotes, and a number a decimal point."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error}.") from None
+
+
+def check_document(document: Document) -> None:
+    """Refuse another format, an unknown key, or a missing table."""
+    version = document.get("format", FORMAT)
+    if type(version) is not int or version < 1:
+        raise InputError(f"format must be {FORMAT}, not {version!r}.")
+    if version > FORMAT:
+        raise InputError(
+            f"The scenario has format {version}, and this release of CloudNet reads format "
+            f"{FORMAT}. Upgrade CloudNet to read it."
+        )
+    _check_keys(document, ("format", *SETTINGS, *SHARED_OPTIONS, *ROLES, "network"), "")
+    if not isinstance(document.get("name", ""), str):
+        raise InputError(f"name must be text in quotes, not {document['name']!r}.")
+    for key in (*ROLES, "network"):
+        if not isinstance(document.get(key, {}), dict):
+            raise InputError(f"{key} must be a table: a line [{key}], with its keys under it.")
+    for role in ROLES:
+        if role in document or role in ("prices", "arrivals"):
+            files = document.get(role, {}).get("file")
+            listed = files if isinstance(files, list) else [files]
+            known = ["file", "column", *TraceOptions.__dataclass_fields__]
+            known += _CARBON_KEYS * (role == "carbon")
+            _check_keys(document.get(role, {}), known, f" in [{role}]")
+            if not listed or not all(isinstance(file, str) and file for file in listed):
+                raise InputError(f'The scenario needs a table [{role}] with file = "NAME.csv".')
+    _check_keys(document.get("network", {}), NETWORK_KEYS, " in [network]")
+
+
+def _check_keys(table: Mapping[str, Any], known: Any, place: str) -> None:
+    for key in table:
+        if key not in known:
+            error = str(unknown("key", key, known)).replace(f"{key!r}.", f"{key!r}{place}.", 1)
+            if place and key in SETTINGS:
+                error = f"Unknown key {key!r}{place}. It belongs at the top, before any table."
+            raise InputError(error)
+
+
+def reading_for(role: str, document: Document, style: Style) -> Reading:
+    """How to read one trace: by its own table's options, and then by those at the top."""
+    shared = {key: document[key] for key in SHARED_OPTIONS if key in document}
+    TraceOptions.checked(shared)
+    own = {k: v for k, v in document[role].items() if k not in ("file", *_CARBON_KEYS)}
+    place = f" in [{role}]" if style == "file" else f" for the {role}"
+    return Reading(TraceOptions.checked(shared | own, place), style, role)
