@@ -1,16 +1,21 @@
 """`cloudnet compare`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from cloudnet_env.catalog import SHIPPED, SYNTHETIC, make_scenario
+from cloudnet_env.catalog import SHIPPED, SYNTHETIC, ScenarioLike, make_scenario
+from cloudnet_env.scenario_file.loading import build_scenario
+from cloudnet_env.scenario_file.writing import scenario_text
 from cloudnet_lab import comparison
-from cloudnet_lab.cli import options
+from cloudnet_lab.cli import options, own_data
+from cloudnet_lab.cli.reader_options import given, with_parameters
 from cloudnet_lab.folders import check_folder, fresh_folder
 from cloudnet_lab.progress import note
 
 
+@with_parameters(own_data.PARAMETERS)
 def compare(
     scenario: Annotated[
         str | None,
@@ -43,12 +48,34 @@ def compare(
     network_seed: options.NetworkSeed = None,
     holding_cost: options.HoldingCost = None,
     leftover_cost: options.LeftoverCost = None,
+    prices: own_data.Prices = None,
+    arrivals: own_data.Arrivals = None,
+    carbon: own_data.Carbon = None,
+    carbon_price: own_data.CarbonPrice = None,
+    carbon_unit: own_data.CarbonUnit = None,
+    **reader_options: Any,
 ) -> None:
-    """Play agents on the same seeds, rank them, and save a report."""
+    """Play agents on the same seeds, rank them, and save a report.
+
+    For your own data, give --prices and --arrivals in place of SCENARIO. Every option of `cloudnet
+    trace` then applies to one of them behind its prefix: --prices-column, --arrivals-aggregate,
+    --carbon-timezone and so on. The options listed here apply to all the files.
+    """
     if out is not None:
         check_folder(out, overwrite)
+    files = {"prices": prices, "arrivals": arrivals, "carbon": carbon}
+    carbon_options = {"carbon_price": carbon_price, "carbon_unit": carbon_unit}
+    document = own_data.document_of(files | carbon_options | reader_options, scenario)
+    source: ScenarioLike = "diurnal" if scenario is None else scenario
+    if document is not None:
+        settings = {
+            "horizon": horizon,
+            "holding_cost": holding_cost,
+            "leftover_cost": leftover_cost,
+        }
+        source, document = build_scenario(document | given(settings, settings), Path(), "command")
     made = make_scenario(
-        "diurnal" if scenario is None else scenario,
+        source,
         horizon=horizon,
         mapping_nodes=mapping_nodes,
         data_centers=data_centers,
@@ -67,4 +94,8 @@ def compare(
     # Printed first, so that a failed save does not lose the figures.
     print(summary_text(result).rstrip() if as_json else result, flush=True)
     folder = result.save(out or fresh_folder(made.name), overwrite)
+    if document is not None:
+        written = folder / "scenario.toml"
+        written.write_text(scenario_text(document, folder), "utf-8", errors="replace")
+        note(f"The assumed network is in {written}. Edit it, and run: cloudnet compare {written}")
     note(f"Saved in {folder}. Open {folder / 'report.html'}")
