@@ -1,9 +1,11 @@
 """The interface that every agent has."""
 
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import ClassVar
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
+from agents.state import restore, saved
 from cloudnet_env.checks import Array
 from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.dynamics import Info, Observation
@@ -26,6 +28,10 @@ class Agent(ABC):
     # The numeric attributes in which the runs of one batch may differ; each then has shape (N, 1).
     # None means that the class plays one episode at a time. A subclass does not inherit this.
     batch_over: ClassVar[tuple[str, ...] | None] = None
+    # The attributes that playing changes, which is what `state` saves. Each holds numbers, arrays,
+    # containers of those, a NumPy Generator, or an object that `reset` builds and that has a
+    # `memory` of its own.
+    memory: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, problem: Problem) -> None:
         if not isinstance(problem, Problem):
@@ -49,6 +55,18 @@ class Agent(ABC):
         """Counts of the agent's own from this episode, which results list beside the measures."""
         return {}
 
+    def state(self) -> dict[str, Any]:
+        """All that the agent has learned, as plain data that `json.dump` takes."""
+        return saved(self, *identity(self), self.problem)
+
+    def load_state(self, state: Mapping[str, Any]) -> None:
+        """Go on from a `state()`, with the actions that its agent would have taken.
+
+        The state of another agent, network or format, or of other parameters, raises `InputError`
+        and changes nothing.
+        """
+        restore(self, *identity(self), self.problem, state)
+
 
 class ClairvoyantAgent(Agent):
     """An agent that is shown the future. It is a yardstick, not a policy that could be run."""
@@ -58,6 +76,21 @@ class ClairvoyantAgent(Agent):
     def __init__(self, problem: Problem, foresight: Foresight) -> None:
         super().__init__(problem)
         self.foresight = foresight
+
+
+def identity(agent: Agent) -> tuple[str, dict[str, Any]]:
+    """The name and the plain parameters that an agent must share with a state to load it."""
+    cls = type(agent)
+    learns = cls.reset is not Agent.reset or cls.observe is not Agent.observe
+    if learns and not any("memory" in vars(base) for base in cls.__mro__ if base is not Agent):
+        raise InputError(
+            f"{cls.__name__} does not say what it remembers. List those attributes in the class, "
+            'as in memory = ("multipliers",).'
+        )
+    # A path may differ from one machine to the next.
+    names = sorted(inspect.signature(cls).parameters.keys() - {"path", *agent.memory})
+    values = {name: getattr(agent, name, None) for name in names}
+    return cls.__name__, {k: v for k, v in values.items() if isinstance(v, int | float | str)}
 
 
 def next_slot(obs: Observation) -> int:

@@ -19,6 +19,7 @@ class ODG(Agent):
     """
 
     batch_over = ("mu",)
+    memory = ("multipliers",)
 
     def __init__(self, problem: Problem, mu: float = 1.0) -> None:
         super().__init__(problem)
