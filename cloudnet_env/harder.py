@@ -65,9 +65,9 @@ class Contrarian:
     """Punishes the last action, in the hope that the next is like it.
 
     Prices go to the top of their range at the centers that were fuller than the network as a whole,
-    and to the bottom elsewhere. Arrivals go to the bottom at a node that forwarded more than it now
-    has waiting, so that it forwards in vain, and to the top elsewhere, so that its queue grows. A
-    fifth of each value is left to the seed.
+    and to the bottom elsewhere. Arrivals go to the bottom at a node that forwarded more than the
+    middle of their range, so that it may forward in vain, and to the top elsewhere, so that its
+    queue grows. A fifth of each value is left to the seed.
     """
 
     network: Network
@@ -76,7 +76,7 @@ class Contrarian:
         flows, served = self.network.split(action)
         capacity = self.network.center_capacity
         busy = served * capacity.sum() > capacity * served.sum()
-        behind = queues[: len(flows)] >= flows.sum(-1)
+        behind = flows.sum(-1) <= sum(ARRIVAL_BOUNDS) / 2
         picked = {
             "prices": np.where(busy, PRICE_BOUNDS[1], PRICE_BOUNDS[0]),
             "arrivals": np.where(behind, ARRIVAL_BOUNDS[1], ARRIVAL_BOUNDS[0]),
