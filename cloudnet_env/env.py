@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 from cloudnet_env import spaces
 from cloudnet_env.catalog import ScenarioLike, make_scenario
 from cloudnet_env.checks import checked_count, unknown
+from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import EpisodeError, InputError
+from cloudnet_env.rendering import FRAMES_PER_SECOND, MODES, Renderer
 from cloudnet_env.simulation import Simulation
 
 
@@ -37,11 +39,16 @@ class CloudNetEnv(gym.Env[Observation, ArrayLike]):
     Args:
         scenario: a name, a TOML file or a `Scenario`.
         track_regret: False leaves out `optimal_cost`, `shortfall` and `regret`, and their solves.
+        render_mode: `"rgb_array"` or `"ansi"` for `render()` to return the slot just played, or
+            `"human"` to show every slot in a window, or as text where there is no display.
         arguments: those of `make_scenario`. For a name the defaults are `horizon=500`,
             `mapping_nodes=10`, `data_centers=10` and `network_seed=0`.
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": list(MODES),
+        "render_fps": FRAMES_PER_SECOND,
+    }
 
     def __init__(
         self,
@@ -62,6 +69,10 @@ class CloudNetEnv(gym.Env[Observation, ArrayLike]):
         self.action_space = spaces.action_space(self.problem)
         self.observation_space = spaces.observation_space(self.problem)  # type: ignore[assignment]
         self._simulation: Simulation | None = None
+        self._renderer = None if render_mode is None else Renderer(self.scenario, render_mode)
+        if not isinstance(self.problem, CloudProblem):
+            # Frames are refused, not the mode, as some libraries set one that they never use.
+            self.metadata = {**self.metadata, "render_modes": []}
 
     def _current(self) -> Simulation:
         if self._simulation is None:
@@ -80,10 +91,26 @@ class CloudNetEnv(gym.Env[Observation, ArrayLike]):
         """Start an episode. There are no `options`."""
         super().reset(seed=None if seed is None else checked_count("seed", seed, least=0))
         self._simulation = Simulation(self.scenario.draw(self.np_random), self.track_regret)
+        if self.render_mode == "human":
+            self.render()
         return self._simulation.opening()
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, Info]:
         """Play one slot."""
         simulation = self._current()
         observation, reward, info = simulation.step(action)
+        if self.render_mode == "human":
+            self.render()
         return observation, reward, simulation.finished, False, info
+
+    def render(self) -> Any:
+        """The flows, queues and prices of the slot just played, as `render_mode` asks."""
+        if self._renderer is None:
+            gym.logger.warn('There is nothing to render. Pass render_mode="rgb_array" to make().')
+            return None
+        return self._renderer.frame(self._current())
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._renderer is not None:
+            self._renderer.close()
