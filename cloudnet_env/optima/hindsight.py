@@ -7,6 +7,7 @@ from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_env.network import Network
 from cloudnet_env.optima.qp import incidence, solve_qp, unit
+from cloudnet_env.optima.transport import paid_service
 
 # The QP takes about 1 kB a variable.
 MAX_VARIABLES = 2_000_000
@@ -34,17 +35,20 @@ def least_score(
             f"{MAX_VARIABLES:,}. Use a shorter horizon, or the offline optimum."
         )
     total = arrivals.sum()
-    paid_to_serve = np.divide(-linear, 2 * quadratic, out=np.zeros(linear.shape), where=linear < 0)
+    paid = paid_service(quadratic, linear, network.center_capacity)
+    if total == 0:
+        return np.zeros((slots, nodes, centers)), paid
+    # Bounds that no optimum passes keep the figures near 1, whatever the capacities are.
     upper = network.join(
-        np.minimum(network.link_capacity, arrivals.cumsum(0)[:, :, None]),
-        np.minimum(network.center_capacity, np.maximum(total, paid_to_serve)),
+        np.minimum(network.link_capacity, 2 * arrivals.cumsum(0)[:, :, None]),
+        np.minimum(network.center_capacity, 2 * np.maximum(total, paid)),
     )
     squares = network.join(link_cost, quadratic)
     slopes = network.join(np.zeros((1, nodes, centers)), linear)
     waiting = np.full((slots, nodes + centers), holding_cost)
     waiting[-1] += leftover_cost
 
-    work = unit(min(total / slots, network.center_capacity.sum()) / centers or upper.max())
+    work = unit(min(total / slots, network.center_capacity.sum()) / centers or total / slots)
     marginal = np.median(quadratic) * work + np.median(np.abs(linear))
     price = unit(marginal + np.median(link_cost) * work / nodes + holding_cost or leftover_cost)
     steps = sparse.eye_array(slots, k=-1) - sparse.eye_array(slots)

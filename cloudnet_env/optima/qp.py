@@ -1,5 +1,9 @@
 """The general solver: PIQP, on a problem that the caller has scaled to figures near 1."""
 
+from contextlib import suppress
+from itertools import product
+from typing import Any
+
 import numpy as np
 import piqp
 from scipy import sparse
@@ -15,29 +19,49 @@ def solve_qp(
 
     Returns x and the multipliers of the rows.
     """
-    # Fixed variables leave an interior-point method no interior.
+    # Fixed variables and empty rows leave an interior-point method no interior.
     used = upper > 0
-    x = np.zeros(len(upper))
+    x, all_multipliers = np.zeros(len(upper)), np.zeros(len(limits))
     if not used.any():
-        return x, np.zeros(len(limits))
-    for tolerance in (1e-12, 1e-10, 1e-8):
+        return x, all_multipliers
+    matrix = rows.tocsc()[:, used].tocsr()
+    live = abs(matrix).sum(axis=1) > 0
+    squares, slopes = quadratic[used], linear[used]
+    constraints = {
+        "G": sparse.csc_matrix(matrix[live]),
+        "h_u": limits[live],
+        "x_l": np.zeros(used.sum()),
+        "x_u": upper[used],
+    }
+    found, multipliers = _interior_point(squares, slopes, constraints)
+    # The tolerances are absolute, so an optimum far below the caller's scale is solved again.
+    size = squares @ found**2 + np.abs(slopes) @ np.abs(found)
+    if 0 < size < 1e-3:
+        size = max(size, 1e-8)
+        with suppress(SolverError):
+            found, multipliers = _interior_point(squares / size, slopes / size, constraints)
+            multipliers *= size
+    x[used], all_multipliers[live] = found, multipliers
+    return np.clip(x, 0.0, upper), all_multipliers
+
+
+def _interior_point(
+    quadratic: Array, linear: Array, constraints: dict[str, Any]
+) -> tuple[Array, Array]:
+    for tolerance, scale_cost in product((1e-12, 1e-10, 1e-8), (False, True)):
         solver = piqp.SparseSolver()
         settings = solver.settings
         settings.eps_abs = settings.eps_rel = tolerance
         settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
+        settings.preconditioner_scale_cost = scale_cost
         settings.max_iter = 120
-        solver.setup(
-            P=sparse.csc_matrix(sparse.diags_array(2 * quadratic[used])),
-            c=linear[used],
-            G=sparse.csc_matrix(rows.tocsc()[:, used]),
-            h_u=limits,
-            x_l=np.zeros(used.sum()),
-            x_u=upper[used],
-        )
+        # Shortfall and queues make every problem here feasible, so any such verdict is false.
+        settings.infeasibility_threshold = np.inf
+        hessian = sparse.csc_matrix(sparse.diags_array(2 * quadratic))
+        solver.setup(P=hessian, c=linear, **constraints)
         status = solver.solve()
         if status == piqp.PIQP_SOLVED:
-            x[used] = solver.result.x
-            return np.clip(x, 0.0, upper), np.array(solver.result.z_u)
+            return np.array(solver.result.x), np.array(solver.result.z_u)
     raise SolverError(
         f"PIQP stopped with {status.name}. The costs or the capacities may span too many orders "
         "of magnitude within one network."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cloudnet_env.optima.newton import solve_by_newton
-from cloudnet_env.optima.transport import Routing, Transport, edge_mean
+from cloudnet_env.optima.transport import Routing, Transport, edge_mean, paid_service
 
 # An interior-point method leaves dust in variables that should be 0.
 DUST = 1e-8
@@ -37,10 +37,11 @@ def solve_by_qp(problem: Transport) -> Routing:
     demand = problem.demand[0]
 
     # Bounds that no optimum passes keep the figures near 1, whatever the capacities are.
-    link_limit = np.minimum(network.link_capacity, link_copies * demand[:, None])
-    paid_to_serve = np.divide(-linear, 2 * quadratic, out=np.zeros(linear.shape), where=linear < 0)
-    serve_limit = np.minimum(network.center_capacity, np.maximum(copies * total, paid_to_serve))
-    work = unit((problem.servable()[0] or total) / centers)
+    reach = np.minimum(demand[:, None], network.center_capacity)
+    link_limit = np.minimum(network.link_capacity, 2 * link_copies * reach)
+    paid = paid_service(quadratic, linear, network.center_capacity)
+    serve_limit = np.minimum(network.center_capacity, 2 * np.maximum(copies * total, paid))
+    work = unit((problem.servable()[0] or paid.max() or total) / centers)
     price = ceiling / (nodes + centers)
 
     links, serving = incidence(nodes, centers)

@@ -66,9 +66,15 @@ class Transport:
         cost = np.where(network.link_capacity > 0, self.link_cost.max(1), 0.0)
         reach = np.minimum(network.center_capacity, self.total()[:, None])
         entering = np.minimum((cost * network.link_capacity).max(-2), cost.max(-2) * reach)
-        serving = 2 * self.quadratic.max(1) * reach + self.linear.max(1)
-        price = 1.5 * (2 * entering.sum(-1) + np.maximum(serving.max(-1), 0.0))
+        serving = 2 * self.quadratic.max(1) * reach + np.abs(self.linear).max(1)
+        price = 1.5 * (2 * entering.sum(-1) + serving.max(-1))
         return np.where(price > 0, price, 1.0)
+
+
+def paid_service(quadratic: Array, linear: Array, capacity: Array) -> Array:
+    """What each center serves with no work at all, because its price is negative."""
+    wanted = np.divide(-linear, 2 * quadratic, out=np.zeros(linear.shape), where=linear < 0)
+    return np.minimum(wanted, capacity)
 
 
 def take_rows(array: Array, rows: NDArray[np.intp] | slice) -> Array:
