@@ -5,13 +5,12 @@ import inspect
 import os
 import pkgutil
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 
 from agents.base import Agent, Foresight
-from cloudnet_env.checks import check_keywords, unknown
+from cloudnet_env.checks import check_keywords, parameters_of, unknown
 from cloudnet_env.env import CloudNetEnv
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
@@ -68,21 +67,23 @@ def is_clairvoyant(agent: object) -> bool:
     return bool(getattr(agent, "clairvoyant", False))
 
 
+def check_parameters(cls: type, parameters: dict[str, Any]) -> int:
+    """Refuse names that `cls` lacks or needs. Returns how many of (problem, foresight) it takes."""
+    leading = (1 + is_clairvoyant(cls)) * bool(parameters_of(cls))
+    check_keywords(f"{cls.__name__} parameter", cls, parameters, skip=leading)
+    return leading
+
+
 def build_agent(
-    cls: Callable[..., Any], scenario: Scenario, foresight: Foresight, parameters: dict[str, Any]
+    cls: type, scenario: Scenario, foresight: Foresight, parameters: dict[str, Any]
 ) -> Agent:
     """Call `cls(problem, **parameters)`, with `foresight` second if the class is clairvoyant."""
-    leading: list[Any] = [scenario.problem]
-    if is_clairvoyant(cls):
-        if scenario.adaptive:
-            raise InputError(
-                f"{cls.__name__} is clairvoyant, and scenario {scenario.name!r} has no future to "
-                "show: its slots depend on the actions. Choose causal agents."
-            )
-        leading.append(foresight)
-    if not inspect.signature(cls).parameters:
-        leading = []
-    check_keywords(f"{cls.__name__} parameter", cls, parameters, skip=len(leading))
+    if is_clairvoyant(cls) and scenario.adaptive:
+        raise InputError(
+            f"{cls.__name__} is clairvoyant, and scenario {scenario.name!r} has no future to "
+            "show: its slots depend on the actions. Choose causal agents."
+        )
+    leading = (scenario.problem, foresight)[: check_parameters(cls, parameters)]
     return cls(*leading, **parameters)
 
 

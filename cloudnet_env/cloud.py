@@ -54,8 +54,7 @@ class CloudProblem(Problem):
             holding_cost=checked_number("holding_cost", self.holding_cost),
             leftover_cost=checked_number("leftover_cost", self.leftover_cost),
         )
-        width = sum(int(np.prod(shape)) for shape in self.slot_shapes.values())
-        checked_count("Slots times series", self.horizon * width, most=MAX_VALUES)
+        checked_count("Slots times series", self.horizon * self.slot_size, most=MAX_VALUES)
         if self.congestion is not None:
             centers = self.network.data_centers
             given = checked_array("congestion", self.congestion, None)

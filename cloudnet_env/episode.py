@@ -47,20 +47,25 @@ class PerSlotOptima:
             figures = self._figures[slot].tolist()
         return figures
 
-    def _column(self, column: int) -> Array:
+    def figures(self) -> Array:
+        """The optimal cost and the shortfall of every slot: (T, 2)."""
         for slot in range(0, len(self._figures), self._block):
             self.at(slot)
-        return self._figures[:, column].copy()
+        return self._figures.copy()
+
+    def restore(self, figures: Array) -> None:
+        """Take `figures` that were solved elsewhere for these same slots."""
+        self._figures[:] = figures
 
     @property
     def costs(self) -> Array:
         """f_t(x*_t): (T,)."""
-        return self._column(0)
+        return self.figures()[:, 0].copy()
 
     @property
     def shortfall(self) -> Array:
         """The work that no action could serve within its slot: (T,)."""
-        return self._column(1)
+        return self.figures()[:, 1].copy()
 
 
 class Episode:
@@ -160,7 +165,7 @@ class EpisodeBatch:
 
     @cached_property
     def _optima(self) -> Array:
-        return np.array([(e.per_slot.costs, e.per_slot.shortfall) for e in self._distinct]).T
+        return np.stack([episode.per_slot.figures() for episode in self._distinct], axis=-1)
 
     def slot(self, slot: int) -> Slot:
         """As `Episode.slot`, with a row an episode."""

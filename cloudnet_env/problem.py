@@ -1,5 +1,6 @@
 """What every online problem offers to agents, to the dynamics and to the yardsticks."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -64,6 +65,11 @@ class Problem(ABC):
     def action_size(self) -> int:
         """The length of x."""
         return len(self.action_bounds[0])
+
+    @property
+    def slot_size(self) -> int:
+        """How many values a slot reveals."""
+        return sum(math.prod(shape) for shape in self.slot_shapes.values())
 
     @property
     def slots_per_solve(self) -> int:

@@ -1,8 +1,7 @@
 """Play several agents on the same seeds."""
 
-import multiprocessing
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,8 +19,9 @@ from cloudnet_lab import provenance
 from cloudnet_lab.measures import Yardsticks, hindsight_is_quick, measures, yardsticks
 from cloudnet_lab.progress import progress_bar
 from cloudnet_lab.result import AgentResult, Result
-from cloudnet_lab.runner import CURVES, Job, Run, Tick, play
+from cloudnet_lab.runner import CURVES, Job, Run, Tick, episodes_at_once, play
 from cloudnet_lab.spec import AgentLike, AgentSpec, agent_specs
+from cloudnet_lab.workers import MAX_WORKERS, LocalWorkers
 
 CAUSAL = ("mosp", "odg:mu=0.5", "odg:mu=1", "greedy")
 CLAIRVOYANT = ("sdg:mu=1", "per-slot", "static", "offline")
@@ -29,8 +29,6 @@ DEFAULT_SEEDS = 5
 MAX_SEEDS = 100_000
 # Runs times slots: each keeps 56 bytes of curves.
 MAX_KEPT_SLOTS = 100_000_000
-# Values of the episodes that are held at once.
-VALUES_AT_ONCE = 2**21
 ADAPTIVE_NOTE = (
     "The slots depend on the actions, so each agent met different slots. Each is measured against "
     "the optima of its own slots."
@@ -62,11 +60,11 @@ def compare(
     """
     made = make_scenario(scenario, **arguments)
     specs = agent_specs(default_agents(made) if agents is None else agents)
-    made = _unseen_part(made, specs)
+    made = unseen_part(made, specs)
     chosen = seed_list((1 if made.recorded else DEFAULT_SEEDS) if seeds is None else seeds)
     slots = len(specs) * len(chosen) * made.horizon
     checked_count("Agents times seeds times slots", slots, most=MAX_KEPT_SLOTS)
-    checked_count("workers", workers)
+    checked_count("workers", workers, most=MAX_WORKERS)
     # Build each agent now, so that a mistake shows before any time is spent.
     parameters = [spec.used(spec.build(made, made.draw)) for spec in specs]
     limit = hindsight_is_quick(made.problem) if limit is None else limit
@@ -115,7 +113,7 @@ def seed_list(seeds: Any) -> list[int]:
     return listed
 
 
-def _unseen_part(scenario: Scenario, specs: Sequence[AgentSpec]) -> Scenario:
+def unseen_part(scenario: Scenario, specs: Sequence[AgentSpec]) -> Scenario:
     """The part of a recording on which no agent was trained."""
     trained = [spec for spec in specs if hasattr(spec.cls, "first_unseen_slot")]
     first = max((s.cls.first_unseen_slot(scenario, s.parameters) for s in trained), default=0)  # type: ignore[attr-defined]
@@ -150,17 +148,16 @@ def _played(
     workers: int,
     tick: Tick,
 ) -> Iterator[_Played]:
-    width = sum(int(np.prod(shape)) for shape in scenario.problem.slot_shapes.values())
-    at_once = max(1, min(VALUES_AT_ONCE // (scenario.horizon * width), len(seeds) // workers))
+    at_once = min(episodes_at_once(scenario), -(-len(seeds) // workers))
     groups = [seeds[i : i + at_once] for i in range(0, len(seeds), at_once)]
     task = partial(_play_seeds, scenario, specs, limit)
     if min(workers, len(groups)) == 1:
         for group in groups:
             yield from task(group, tick)
         return
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(workers, len(groups)), mp_context=context) as pool:
-        for played in pool.map(task, groups):
+    with closing(LocalWorkers(min(workers, len(groups)))) as pool:
+        for future in [pool.submit(partial(task, group)) for group in groups]:
+            played = future.result()
             tick(len(played) * len(specs) * scenario.horizon)
             yield from played
 

@@ -78,13 +78,13 @@ def _draw_curve(axes: Axes, result: Result, curve: str, labels: Sequence[str]) -
         if spread := np.ptp(settled):
             axes.set_ylim(settled.min() - 0.12 * spread, settled.max() + 0.08 * spread)
     elif curve != "regret":
-        _from_zero(axes, "y", np.array(means).max(1))
+        from_zero(axes, "y", np.array(means).max(1))
     tidy(axes, title=f"{CURVES[curve]}, {literal(result.scenario)}")
     _time_axis(axes, result)
     return handles
 
 
-def _from_zero(axes: Axes, axis: str, peaks: Array) -> None:
+def from_zero(axes: Axes, axis: str, peaks: Array) -> None:
     """Start an axis at 0, and make it logarithmic above a threshold if agents are far apart."""
     real = peaks[peaks > 1e-6 * peaks.max()]
     if len(real) and real.max() > 8 * real.min():
@@ -143,7 +143,7 @@ def tradeoff_figure(result: Result) -> Figure:
         backlog, cost = agent.estimate("mean_backlog"), agent.estimate("mean_cost")
         handles.append(_point(axes, backlog, cost, result, label, styles))
     backlogs = [agent.measures["mean_backlog"].mean() for agent in result.agents.values()]
-    _from_zero(axes, "x", np.array(backlogs))
+    from_zero(axes, "x", np.array(backlogs))
     tidy(axes, "mean backlog", "mean cost", "Cost against backlog")
     axes.xaxis.set_major_formatter(FuncFormatter(short_number))
     legend(figure, handles, [marked(result, label) for label in result.ranking])

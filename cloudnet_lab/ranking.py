@@ -10,6 +10,7 @@ from cloudnet_lab.text import number, percent
 
 LIMITS = {"causal_floor": "causal floor", "hindsight": "hindsight"}
 BASELINE = "greedy"
+CLAIRVOYANT_NOTE = "* Clairvoyant: it is shown the future, so it could not be run live."
 
 
 def marked(result: Result, label: str) -> str:
@@ -58,7 +59,7 @@ def ranking_table(result: Result) -> Table:
 def _notes(result: Result) -> list[str]:
     notes = ["Score is cost plus the charge for backlog, per slot. Lower is better."]
     if any(agent.clairvoyant for agent in result.agents.values()):
-        notes.append("* Clairvoyant: it is shown the future, so it could not be run live.")
+        notes.append(CLAIRVOYANT_NOTE)
     if result.limit:
         best = with_margin(estimate(result.yardsticks[result.limit]["score"]))
         meaning = (

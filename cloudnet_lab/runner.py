@@ -20,6 +20,8 @@ from cloudnet_lab.spec import AgentSpec
 CURVES = ("cost", "backlog", "regret", "fit", "violation", "optimal_cost", "shortfall")
 # Action values in one batch. Larger batches fall out of the processor's cache.
 BATCH_VALUES = 2**15
+# Values of the episodes that are held at once.
+EPISODE_VALUES = 2**20
 SLOTS_PER_TICK = 50
 
 # Told how many more slots have been played, over all runs.
@@ -49,7 +51,7 @@ def play(
 ) -> list[Run]:
     """Play every job. A run's figures are the same to the last bit in any batch, or alone."""
     runs: dict[int, Run] = {}
-    for rows in batches(scenario, jobs):
+    for rows in _batches(scenario, jobs):
         chosen = [jobs[row] for row in rows]
         episode = chosen[0].episode if len(rows) == 1 else EpisodeBatch([j.episode for j in chosen])
         agent = _agent(scenario, chosen, episode)
@@ -58,18 +60,31 @@ def play(
     return [runs[row] for row in range(len(jobs))]
 
 
-def batches(scenario: Scenario, jobs: Sequence[Job]) -> Iterator[list[int]]:
+def episodes_at_once(scenario: Scenario) -> int:
+    """How many different episodes one call of `play` should be given, to bound its memory."""
+    return max(1, EPISODE_VALUES // (scenario.horizon * scenario.problem.slot_size))
+
+
+def batch_size(scenario: Scenario) -> int:
+    """The most runs that share one agent object."""
+    return max(1, BATCH_VALUES // scenario.problem.action_size)
+
+
+def batch_key(scenario: Scenario, spec: AgentSpec) -> Hashable | None:
+    """What the runs of one batch have in common, or None for an agent that plays alone."""
+    varied = vars(spec.cls).get("batch_over")
+    if varied is None or not scenario.problem.batched:
+        return None
+    fixed = ((k, _identity(v)) for k, v in spec.parameters.items() if k not in varied)
+    return spec.cls, frozenset(fixed)
+
+
+def _batches(scenario: Scenario, jobs: Sequence[Job]) -> Iterator[list[int]]:
     """The places of the jobs that can share one agent object."""
     groups: defaultdict[Hashable, list[int]] = defaultdict(list)
     for row, job in enumerate(jobs):
-        cls = job.spec.cls
-        varied = vars(cls).get("batch_over") if scenario.problem.batched else None
-        if varied is None:
-            groups[row].append(row)
-        else:
-            fixed = ((k, v) for k, v in job.spec.parameters.items() if k not in varied)
-            groups[cls, frozenset((k, _identity(v)) for k, v in fixed)].append(row)
-    most = max(1, BATCH_VALUES // scenario.problem.action_size)
+        groups[batch_key(scenario, job.spec) or row].append(row)
+    most = batch_size(scenario)
     for rows in groups.values():
         yield from (part.tolist() for part in np.array_split(rows, -(-len(rows) // most)))
 

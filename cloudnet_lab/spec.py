@@ -1,15 +1,16 @@
 """An agent as a user names it: `mosp`, `odg:mu=0.5`, `module.Class`, or a class itself."""
 
-import inspect
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from agents.base import Agent, Foresight
 from agents.registry import agent_class, build_agent
+from cloudnet_env.checks import parameters_of
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
 
@@ -41,7 +42,7 @@ class AgentSpec:
         title = source if isinstance(source, str) else source.__name__
         return cls(label or (f"{title}:{shown}" if shown else title), source, dict(parameters))
 
-    @property
+    @cached_property
     def cls(self) -> type:
         """The agent's class."""
         return agent_class(self.name)
@@ -52,7 +53,7 @@ class AgentSpec:
 
     def used(self, agent: object) -> dict[str, Any]:
         """The parameters as plain data, with the defaults that `agent` settled on."""
-        names = inspect.signature(type(agent)).parameters.keys() - {"problem", "foresight"}
+        names = parameters_of(self.cls).keys() - {"problem", "foresight"}
         settled = {name: getattr(agent, name) for name in sorted(names) if hasattr(agent, name)}
         return {name: describe(value) for name, value in (self.parameters | settled).items()}
 

@@ -1,0 +1,6 @@
+"""A grid of runs that can be interrupted, widened and spread over workers."""
+
+from cloudnet_lab.sweeps.driver import sweep
+from cloudnet_lab.sweeps.results import SweepResult
+
+__all__ = ["SweepResult", "sweep"]

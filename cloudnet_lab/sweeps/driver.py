@@ -1,0 +1,199 @@
+"""Find what a sweep still lacks, have it run, and store each piece as it comes back."""
+
+import math
+import os
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cloudnet_env.checks import checked_count
+from cloudnet_env.errors import InputError
+from cloudnet_env.scenario import Scenario
+from cloudnet_lab import provenance
+from cloudnet_lab.progress import progress_bar
+from cloudnet_lab.runner import batch_key, batch_size, episodes_at_once
+from cloudnet_lab.spec import AgentSpec, describe
+from cloudnet_lab.sweeps.grid import Grid, GridLike, read_grid
+from cloudnet_lab.sweeps.keys import agent_key, episode_keys, run_key
+from cloudnet_lab.sweeps.results import SweepResult
+from cloudnet_lab.sweeps.store import Store, open_store
+from cloudnet_lab.sweeps.tasks import Item, Task, cause
+from cloudnet_lab.workers import MAX_WORKERS, LocalWorkers, ThisProcess, Workers, available_cores
+
+# Of runs that play alone, and of seeds to solve: few enough that an interruption loses little.
+ITEMS_PER_TASK = 4
+ATTEMPTS = 3
+
+
+def sweep(
+    grid: GridLike,
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    report: bool = True,
+    progress: bool = False,
+) -> SweepResult:
+    """Play every scenario, agent and seed of a grid, except what `out` holds already.
+
+    A run that fails is recorded in `SweepResult.failures`, and is tried again by the next call.
+
+    Args:
+        grid: a sweep file, or a mapping of the same form.
+        out: the sweep's folder.
+        workers: local processes. The default is one a core, and 1 runs in this process.
+        scheduler: the address of a Dask scheduler, in place of `workers`.
+        client: a Dask client, in place of either.
+        report: whether to write `report.html` beside `results.csv`.
+        progress: show a bar on standard error.
+    """
+    if sum(choice is not None for choice in (workers, scheduler, client)) > 1:
+        raise InputError("Give only one of workers, scheduler and client.")
+    if workers is not None:
+        checked_count("workers", workers, most=MAX_WORKERS)
+    state = _State(read_grid(grid))
+    with open_store(Path(out)) as store:
+        result = state.result
+        for record in store.each("runs"):
+            result.record(record)
+        result.reused = result.finished
+        if missing := result.size - result.finished:
+            with (
+                closing(_workers(workers, scheduler, client)) as pool,
+                progress_bar("sweep", missing, progress) as tick,
+            ):
+                state.complete(store, pool, tick)
+        result.damaged = store.damaged
+        result.save(Path(out), report)
+    return result
+
+
+def _workers(workers: int | None, scheduler: str | None, client: Any) -> Workers:
+    if scheduler is not None or client is not None:
+        from cloudnet_lab.sweeps.cluster import DaskWorkers
+
+        return DaskWorkers(scheduler, client)
+    count = workers or available_cores()
+    return ThisProcess() if count == 1 else LocalWorkers(count)
+
+
+class _State:
+    """A grid, the keys of its episodes, and the result so far."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.episodes: list[list[str]] = []
+        settings, parameters = [], []
+        for point in grid.scenarios:
+            scenario = point.make(grid.specs)
+            self.episodes.append(episode_keys(scenario, grid.seeds, grid.limit))
+            settings.append(provenance.setting(scenario))
+            parameters.append([_used(spec, scenario) for spec in grid.specs])
+        agents = [agent_key(spec) for spec in grid.specs]
+        keys = [
+            run_key(episode, seed, agent)
+            for episodes in self.episodes
+            for agent in agents
+            for episode, seed in zip(episodes, grid.seeds, strict=True)
+        ]
+        self.result = SweepResult(grid, keys, settings, parameters)
+
+    def complete(self, store: Store, pool: Workers, tick: Callable[[int], None]) -> None:
+        """Solve each missing episode's yardsticks once, and then play the missing runs."""
+        unsolvable: dict[str, str] = {}
+        for task, outcome in _outcomes(pool, self._solves(store)):
+            if isinstance(outcome, str):
+                unsolvable[task.items[0].key] = outcome
+            else:
+                for key, solved in outcome.items():
+                    store.write("yardsticks", key, solved)
+        for task, outcome in _outcomes(pool, self._plays(store, pool.width, unsolvable)):
+            if isinstance(outcome, str):
+                self.result.fail(task.items[0].key, outcome)
+            else:
+                store.write("runs", provenance.digest(outcome)[:24], outcome)
+                self.result.record(outcome)
+            tick(len(task.items))
+
+    def _unfinished(self) -> Iterator[tuple[int, Scenario]]:
+        for place, point in enumerate(self.grid.scenarios):
+            if not self.result.done[place].all():
+                yield place, point.make(self.grid.specs)
+
+    def _solves(self, store: Store) -> Iterator[Task]:
+        seen: set[str] = set()
+        for place, scenario in self._unfinished():
+            items = []
+            for column, key in enumerate(self.episodes[place]):
+                needed = not (scenario.adaptive or self.result.done[place, :, column].all())
+                if needed and key not in seen and store.read("yardsticks", key) is None:
+                    items.append(Item(key, self.grid.seeds[column]))
+                seen.update([key] * needed)
+            for first in range(0, len(items), ITEMS_PER_TASK):
+                part = tuple(items[first : first + ITEMS_PER_TASK])
+                yield Task(scenario, self.grid.limit, part, {})
+
+    def _plays(self, store: Store, width: int, unsolvable: dict[str, str]) -> Iterator[Task]:
+        grid, result = self.grid, self.result
+        for place, scenario in self._unfinished():
+            episodes = dict(zip(grid.seeds, self.episodes[place], strict=True))
+            groups: defaultdict[Hashable, list[int]] = defaultdict(list)
+            for row, spec in enumerate(grid.specs):
+                groups[batch_key(scenario, spec)].append(row)
+            for shared, rows in groups.items():
+                items = []
+                for column, seed in enumerate(grid.seeds):
+                    for row in (r for r in rows if not result.done[place, r, column]):
+                        key = result.key(place, row, column)
+                        if episodes[seed] in unsolvable:
+                            result.fail(key, unsolvable[episodes[seed]])
+                        else:
+                            items.append(Item(key, seed, grid.specs[row]))
+                most = batch_size(scenario) if shared else ITEMS_PER_TASK
+                most = min(most, len(rows) * episodes_at_once(scenario))
+                share = math.ceil(width / len(grid.scenarios))
+                count = min(len(items), max(math.ceil(len(items) / most), share))
+                for i in range(count):
+                    part = tuple(items[i * len(items) // count : (i + 1) * len(items) // count])
+                    seeds = set() if scenario.adaptive else {item.seed for item in part}
+                    solved = {seed: store.read("yardsticks", episodes[seed]) for seed in seeds}
+                    yield Task(scenario, grid.limit, part, {s: v for s, v in solved.items() if v})
+
+
+def _used(spec: AgentSpec, scenario: Scenario) -> dict[str, Any]:
+    # An agent that cannot be built is recorded as a failed run, with its cause, when it is played.
+    with suppress(Exception):
+        return spec.used(spec.build(scenario, scenario.draw))
+    return {name: describe(value) for name, value in spec.parameters.items()}
+
+
+def _outcomes(pool: Workers, tasks: Iterator[Task]) -> Iterator[tuple[Task, dict[str, Any] | str]]:
+    """Each task with what it returned, or a task of one item with why it failed.
+
+    A task that fails is halved until the item at fault stands alone. Only a few tasks exist at a
+    time, so memory does not grow with the sweep.
+    """
+    pending: dict[Any, Task] = {}
+    again: deque[Task] = deque()
+    while True:
+        for _ in range(pool.width - len(pending)):
+            if task := again.popleft() if again else next(tasks, None):
+                pending[pool.submit(task)] = task
+        if not pending:
+            return
+        for future in pool.finished(pending):
+            task, error = pending.pop(future), future.exception()
+            if error is None:
+                yield task, future.result()
+            elif len(task.items) > 1:
+                again += task.halves()
+            elif not pool.died(error):
+                yield task, cause(error)
+            elif task.attempt < ATTEMPTS:
+                again.append(replace(task, attempt=task.attempt + 1))
+            else:
+                yield task, f"Its worker died, {ATTEMPTS} times over."

@@ -1,0 +1,145 @@
+"""A sweep file, read into the scenarios, agents and seeds that it spans."""
+
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from agents.registry import check_parameters
+from cloudnet_env.catalog import SHIPPED, SYNTHETIC, make_scenario
+from cloudnet_env.checks import checked_count, unknown
+from cloudnet_env.errors import InputError
+from cloudnet_env.scenario import Scenario
+from cloudnet_lab.comparison import DEFAULT_SEEDS, seed_list, unseen_part
+from cloudnet_lab.spec import AgentSpec
+
+FORMAT = 1
+KEYS = ("format", "seeds", "limit", "scenarios", "agents")
+MAX_RUNS = 1_000_000
+MAX_FILE_BYTES = 2**20
+
+GridLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class ScenarioPoint:
+    """One scenario of the grid. It is made when needed, so that many are never held at once."""
+
+    name: str
+    source: Any
+    arguments: dict[str, Any]
+
+    def make(self, specs: tuple[AgentSpec, ...]) -> Scenario:
+        """The scenario, less any part on which one of `specs` was trained."""
+        return unseen_part(make_scenario(self.source, **self.arguments), specs)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every scenario, by every agent, by every seed."""
+
+    scenarios: tuple[ScenarioPoint, ...]
+    specs: tuple[AgentSpec, ...]
+    seeds: tuple[int, ...]
+    limit: bool
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of scenarios, agents and seeds."""
+        return len(self.scenarios), len(self.specs), len(self.seeds)
+
+
+def read_grid(source: GridLike) -> Grid:
+    """The grid of a TOML file, whose paths are relative to it, or of a mapping of the same form."""
+    if isinstance(source, Mapping):
+        return _grid({"format": FORMAT, **source}, Path())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A sweep is a TOML file or a mapping, not a {type(source).__name__}.")
+    path = Path(source)
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+        if len(data) > MAX_FILE_BYTES:
+            raise InputError(f"It is past the limit of {MAX_FILE_BYTES:,} bytes.")
+        wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return _grid(tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig")), path.parent)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _grid(table: Mapping[str, Any], folder: Path) -> Grid:
+    if table.get("format") != FORMAT:
+        found = f"format is {table['format']!r}" if "format" in table else "format is missing"
+        raise InputError(f"The {found}. This release reads sweeps with format = {FORMAT}.")
+    for key in table:
+        if key not in KEYS:
+            raise unknown("key", key, KEYS)
+    if not isinstance(limit := table.get("limit", False), bool):
+        raise InputError(f"limit must be true or false, not {limit!r}")
+    seeds = seed_list(table.get("seeds", DEFAULT_SEEDS))
+    scenarios, agents = _entries(table, "scenarios"), _entries(table, "agents")
+    sizes = (sum(math.prod(map(len, e.values())) for e in part) for part in (scenarios, agents))
+    checked_count("The number of runs", len(seeds) * math.prod(sizes), most=MAX_RUNS)
+
+    points = tuple(_scenario(point, folder) for point in _points(scenarios))
+    specs = tuple(_agent(point, folder) for point in _points(agents))
+    return Grid(points, specs, tuple(seeds), limit)
+
+
+def _entries(table: Mapping[str, Any], part: str) -> list[dict[str, list[Any]]]:
+    """The tables of one part, with every value as a list of alternatives."""
+    entries = table.get(part)
+    if not isinstance(entries, list | tuple) or not entries:
+        raise InputError(f"A sweep needs at least one [[{part}]] table.")
+    listed = []
+    for place, entry in enumerate(entries, start=1):
+        if not isinstance(entry, Mapping) or "name" not in entry:
+            raise InputError(f"[[{part}]] table {place} needs a name.")
+        listed.append({key: _alternatives(value) for key, value in entry.items()})
+        for key, values in listed[-1].items():
+            if not values:
+                raise InputError(f"{key} in [[{part}]] table {place} is an empty list.")
+    return listed
+
+
+def _alternatives(value: Any) -> list[Any]:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _points(entries: list[dict[str, list[Any]]]) -> list[dict[str, Any]]:
+    """Every combination, once."""
+    points: dict[str, dict[str, Any]] = {}
+    for entry in entries:
+        for values in product(*entry.values()):
+            point = dict(zip(entry, values, strict=True))
+            plain = {k: v if isinstance(v, str | int | float) else id(v) for k, v in point.items()}
+            points.setdefault(repr(sorted(plain.items())), point)
+    return list(points.values())
+
+
+def _scenario(point: dict[str, Any], folder: Path) -> ScenarioPoint:
+    source = point.pop("name")
+    name = source.name if isinstance(source, Scenario) else str(source)
+    named = name in SYNTHETIC or name in SHIPPED
+    if isinstance(source, str) and not named and Path(source).suffix:
+        source = folder / source
+    return ScenarioPoint(name, source, point)
+
+
+def _agent(point: dict[str, Any], folder: Path) -> AgentSpec:
+    name = point.pop("name")
+    label = AgentSpec.of((name, point)).label
+    if isinstance(point.get("path"), str):
+        point["path"] = str(folder / point["path"])
+    spec = AgentSpec(label, name, point)
+    check_parameters(spec.cls, point)
+    return spec

@@ -1,0 +1,142 @@
+"""A sweep's `report.html`."""
+
+from collections import Counter
+from itertools import combinations, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from cloudnet_lab import provenance
+from cloudnet_lab.page import Picture, Section, write_page
+from cloudnet_lab.plots import from_zero
+from cloudnet_lab.spec import describe
+from cloudnet_lab.style import HEAT, legend, line_styles, literal, new_figure, short_number, tidy
+from cloudnet_lab.sweeps.results import SweepResult
+from cloudnet_lab.sweeps.selection import Study, best_table, studies
+from cloudnet_lab.table import Table
+
+MOST_PICTURED_STUDIES = 12
+MOST_MAPS = 3
+MOST_TICKS = 10
+MOST_CAUSES = 20
+
+
+def write_report(path: Path, result: SweepResult) -> None:
+    """The best settings, the frontier and the heat maps of each scenario, and what was run."""
+    sections = [
+        Section(
+            study.title,
+            tables=[best_table(study)],
+            pictures=_pictures(study) if place < MOST_PICTURED_STUDIES else [],
+        )
+        for place, study in enumerate(studies(result))
+    ]
+    if result.failures:
+        causes = Counter(result.failures.values()).most_common(MOST_CAUSES)
+        table = Table(["cause", "runs"], [[cause, f"{runs:,}"] for cause, runs in causes])
+        text = "A setting with a failed run is left out above. See `error` in results.csv."
+        sections.append(Section("Failed runs", [text], [table]))
+    scenarios, settings, seeds = result.grid.shape
+    facts = [
+        [
+            "runs",
+            f"{result.size:,}: {scenarios:,} scenarios × {settings:,} settings × {seeds:,} seeds",
+        ],
+        ["versions", ", ".join(f"{k} {v}" for k, v in provenance.versions().items())],
+        ["details", "sweep.json lists the grid, and results.csv has a row a run."],
+    ]
+    sections.append(Section("What was run", tables=[Table(["setting", "value"], facts, words=2)]))
+    write_page(path, "Sweep", sections)
+
+
+def _pictures(study: Study) -> list[Picture]:
+    scores = study.mean("score")
+    if not np.isfinite(scores).any():
+        return []
+    caption = "A point a setting. The line joins those that no other causal one beats on both."
+    pictures = [Picture(_frontier_figure(study), caption)]
+    for name, rows in study.agents().items():
+        given = [study.specs[row].parameters for row in rows]
+        names = dict.fromkeys(key for parameters in given for key in parameters)
+        values = {key: [describe(p.get(key, "default")) for p in given] for key in names}
+        swept = [key for key in names if len(set(values[key])) > 1]
+        if not swept or not np.isfinite(scores[rows]).any():
+            continue
+        for pair in islice(combinations(swept, min(2, len(swept))), MOST_MAPS):
+            rest = ", at the best of its other parameters" * (len(swept) > 2)
+            figure = _heat_figure(name, {key: values[key] for key in pair}, scores[rows])
+            pictures.append(Picture(figure, f"Mean score of {name}{rest}. The best is boxed."))
+    return pictures
+
+
+def frontier(backlog: np.ndarray, cost: np.ndarray) -> list[int]:
+    """The points that no other beats on both figures, by rising backlog."""
+    kept: list[int] = []
+    for point in np.lexsort((cost, backlog)):
+        if np.isfinite(cost[point]) and (not kept or cost[point] < cost[kept[-1]]):
+            kept.append(int(point))
+    return kept
+
+
+def _frontier_figure(study: Study) -> Figure:
+    backlog, cost, agents = study.mean("mean_backlog"), study.mean("mean_cost"), study.agents()
+    styles = line_styles({name: name.endswith(" *") for name in agents})
+    figure = new_figure()
+    axes = figure.subplots()
+    handles = []
+    for place, (name, rows) in enumerate(agents.items()):
+        colour, marker = styles[name]["color"], styles[name]["marker"]
+        look = {"color": colour, "markerfacecolor": colour if marker else "white", "markersize": 5}
+        handles += axes.plot(backlog[rows], cost[rows], marker or "osD^v"[place % 5], **look)
+    causal = np.array(
+        [r for name, rows in agents.items() if styles[name]["marker"] for r in rows], int
+    )
+    edge = causal[frontier(backlog[causal], cost[causal])]
+    handles += axes.plot(backlog[edge], cost[edge], color="#222222", linewidth=0.9, zorder=1)
+    from_zero(axes, "x", backlog[np.isfinite(backlog)])
+    tidy(axes, "mean backlog", "mean cost", "Cost against backlog")
+    axes.xaxis.set_major_formatter(FuncFormatter(short_number))
+    legend(figure, handles, [*agents, "frontier"])
+    return figure
+
+
+def _heat_figure(agent: str, values: dict[str, list[Any]], scores: np.ndarray) -> Figure:
+    """The least score at each pair of values. One parameter gives a single row."""
+    (across, xs), (down, ys) = [*values.items(), ("", [""] * len(scores))][:2]
+    columns, rows = (sorted(set(v), key=_in_order) for v in (xs, ys))
+    cells = np.full((len(rows), len(columns)), np.nan)
+    np.fmin.at(cells, ([rows.index(y) for y in ys], [columns.index(x) for x in xs]), scores)
+    # A diverging setting would otherwise leave all the good ones in one colour.
+    best = np.nanmin(cells)
+    top = min(np.nanmax(cells), best + abs(best))
+    shade = Normalize(best, top if top > best else best + 1)
+
+    figure = new_figure(height=1.3 + 0.3 * min(len(rows), 9))
+    axes = figure.subplots()
+    image = axes.imshow(cells, cmap=HEAT, norm=shade, aspect="auto", origin="lower")
+    tidy(axes, literal(across), literal(down), f"Score of {literal(agent)}")
+    axes.grid(visible=False)
+    for axis, labels in ((axes.xaxis, columns), (axes.yaxis, rows)):
+        ticks = range(0, len(labels), -(-len(labels) // MOST_TICKS))
+        shown = [f"{labels[i]:.3g}" if isinstance(labels[i], float) else labels[i] for i in ticks]
+        axis.set_ticks(ticks, [literal(label, 12) for label in shown])
+    if len(columns) <= 7 and len(rows) <= 12:
+        for (y, x), value in np.ndenumerate(cells):
+            text = short_number(value) if np.isfinite(value) else "–"
+            colour = "white" if np.isfinite(value) and shade(value) < 0.55 else "black"
+            axes.text(x, y, text, ha="center", va="center", color=colour, fontsize=8)
+    y, x = np.argwhere(cells == best)[0]
+    axes.bar(x, 1, 1, y - 0.5, fill=False, edgecolor="#D55E00", linewidth=2, clip_on=False)
+    axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5))
+    capped = "max" if np.nanmax(cells) > top else "neither"
+    bar = figure.colorbar(image, format=FuncFormatter(short_number), extend=capped, pad=0.02)
+    bar.ax.tick_params(labelsize=8.5)
+    return figure
+
+
+def _in_order(value: Any) -> tuple[int, Any]:
+    return (0, value) if isinstance(value, int | float) else (1, str(value))

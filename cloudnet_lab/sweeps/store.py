@@ -1,0 +1,96 @@
+"""Finished work on disk: small files, each written whole and checked when read."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from cloudnet_env.errors import InputError
+from cloudnet_env.version import __version__
+
+FORMAT = 1
+
+
+class Store:
+    """Records by kind and name. A file is a line with the SHA-256 of the JSON that follows it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.damaged = 0
+
+    def write(self, kind: str, name: str, content: Any) -> None:
+        """Store a record, so that it is either all there or not there at all."""
+        record = {"format": FORMAT, "version": __version__, "content": content}
+        body = json.dumps(record).encode()
+        path = self.folder / f"{kind}-{name}"
+        partial = path.with_suffix(".partial")
+        try:
+            with partial.open("wb") as file:
+                file.write(_checksum(body) + b"\n" + body)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        except OSError as error:
+            partial.unlink(missing_ok=True)
+            raise InputError(
+                f"Cannot write in {self.folder}: {error.strerror}. What was stored is safe. "
+                "Put that right, and run the same sweep again."
+            ) from error
+
+    def read(self, kind: str, name: str) -> Any:
+        """A record's content, or None. A damaged file is removed, so that its work is redone."""
+        path = self.folder / f"{kind}-{name}"
+        if not path.exists():
+            return None
+        checksum, _, body = path.read_bytes().partition(b"\n")
+        if checksum != _checksum(body):
+            self.damaged += 1
+            path.unlink()
+            return None
+        record = json.loads(body)
+        if record["format"] != FORMAT:
+            raise InputError(
+                f"{path} has format {record['format']!r}. Upgrade CloudNet to read it."
+            )
+        return record["content"]
+
+    def each(self, kind: str) -> Iterator[Any]:
+        """The content of every whole record of a kind, one at a time."""
+        for path in sorted(self.folder.glob(f"{kind}-*")):
+            if (content := self.read(kind, path.name.removeprefix(f"{kind}-"))) is not None:
+                yield content
+
+
+def _checksum(body: bytes) -> bytes:
+    return hashlib.sha256(body).hexdigest().encode()
+
+
+@contextmanager
+def open_store(folder: Path) -> Iterator[Store]:
+    """The store of a sweep's folder, held by this process alone until it ends in any way."""
+    inner = folder / "store"
+    if not inner.is_dir():
+        for name in ("results.csv", "report.html", "sweep.json"):
+            if (folder / name).exists():
+                raise InputError(
+                    f"{folder} has a {name} that is not a sweep's. Choose another folder."
+                )
+    inner.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(inner / "lock")
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"Another sweep is running in {folder}. Wait for it, or choose another folder."
+        ) from None
+    try:
+        for partial in inner.glob("*.partial"):
+            partial.unlink()
+        yield Store(inner)
+    finally:
+        lock.release()

@@ -1,0 +1,78 @@
+"""The units of work that a worker is sent. Each carries all that it needs."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cloudnet_env.episode import Episode
+from cloudnet_env.errors import CloudNetError
+from cloudnet_env.scenario import Scenario
+from cloudnet_lab.measures import measures, yardsticks
+from cloudnet_lab.runner import Job, play
+from cloudnet_lab.spec import AgentSpec
+
+
+@dataclass(frozen=True)
+class Item:
+    """One piece of a task: a seed to solve, or, with a `spec`, a run to play."""
+
+    key: str
+    seed: int
+    spec: AgentSpec | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """Items of one scenario. `solved` has each seed's yardsticks, unless it is adaptive."""
+
+    scenario: Scenario
+    limit: bool
+    items: tuple[Item, ...]
+    solved: dict[int, Any]
+    attempt: int = 1
+
+    def __call__(self) -> dict[str, Any]:
+        """The outcome of each item, by its key."""
+        # The number of threads would change the last bit, and with it a chaotic agent's run.
+        with threadpool_limits(1):
+            try:
+                if self.items[0].spec is None:
+                    return {item.key: self._solve(item.seed) for item in self.items}
+                return self._play()
+            except SystemExit as stop:
+                raise RuntimeError(f"the run called exit({stop.code!r})") from None
+
+    def _solve(self, seed: int) -> dict[str, Any]:
+        episode = self.scenario.draw(seed)
+        figures = yardsticks(episode, self.limit)
+        return {"yardsticks": figures, "per_slot": episode.per_slot.figures().tolist()}
+
+    def _play(self) -> dict[str, Any]:
+        shared: dict[int, Episode] = {}
+        for seed in {item.seed for item in self.items} & self.solved.keys():
+            shared[seed] = self.scenario.draw(seed)
+            shared[seed].per_slot.restore(np.array(self.solved[seed]["per_slot"]))
+        jobs = [
+            Job(item.spec, shared.get(item.seed) or self.scenario.draw(item.seed))
+            for item in self.items
+            if item.spec
+        ]
+        outcome = {}
+        for item, job, run in zip(self.items, jobs, play(self.scenario, jobs, False), strict=True):
+            known = self.solved.get(item.seed)
+            figures = known["yardsticks"] if known else yardsticks(job.episode, self.limit)
+            outcome[item.key] = measures(run, figures, self.scenario.horizon)
+        return outcome
+
+    def halves(self) -> list["Task"]:
+        """The same items as two tasks, to find which of them failed."""
+        middle = len(self.items) // 2
+        return [replace(self, items=part) for part in (self.items[:middle], self.items[middle:])]
+
+
+def cause(error: BaseException) -> str:
+    """What to record of a failure."""
+    text = " ".join(str(error).split())[:500]
+    return text if isinstance(error, CloudNetError) else f"{type(error).__name__}: {text}"
