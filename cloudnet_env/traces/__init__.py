@@ -2,7 +2,7 @@
 
 A source passes through these stages, each in a module of its own:
 
-1. `sources` makes a table of text: `files`, `delimited`, `workbooks` and `layout`.
+1. `sources` makes a table of text: `files`, `delimited`, `workbooks`, `layout`, `unpivoting`.
 2. `timeline` reads its times: `time_columns`, `stamps` and `hours`.
 3. `series` makes rows in UTC: `selection`, `figures`, `clocks` and `rhythm`.
 4. `joining` and `repairs` make one clean series of each name.

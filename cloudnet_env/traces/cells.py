@@ -39,16 +39,17 @@ _DATE = (
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
 )
 _CLOCK = r"(?:\d{6}|\d{4}|\d\d?(?:[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?)(?:\s*[ap]\.?m\.?)?"
-_ZONE = r"(?:UTC|GMT)?[-+−]\d\d?(?::?\d\d)?|[A-Z]{1,5}"
+_ZONE = r"(?:UTC|GMT)?[-+−]\d\d?(?::?\d\d)?|[A-Z]{1,5}(?:/[A-Z]{3,5})?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 
 # Each has the groups date, clock and zone; CLOCK's date is always empty.
 STAMP = re.compile(
-    rf"{_WEEKDAY}({_DATE})(?:(?:T|,?\s+(?:at\s+|@\s+)?|[:_])({_CLOCK})"
+    rf"{_WEEKDAY}({_DATE})(?:(?:T|,?\s+(?:at\s+|@\s+)?|_|(?<=\d{{4}}):)({_CLOCK})"
     rf"(?:\s*\(?({_ZONE})\)?(?:\s+[A-Z]{{3,5}}|\s*[(\[][^)\]]*[)\]])?)?)?",
     re.IGNORECASE,
 )
 CLOCK = re.compile(rf"()({_CLOCK})(?:\s*\(?({_ZONE})\)?)?", re.IGNORECASE)
+CLOCK_RANGE = re.compile(r"(\d\d?(?::\d\d){0,2})\s*[-–]\s*\d\d?(?::\d\d){0,2}")
 RANGE = re.compile(r"\s+(?:[-–—]|to|bis)\s+|\s*[–—]\s*|(?<=[\dZ])/(?=\d{4}-\d\d-)")
 # The groups are a bracket, a sign on either side of a currency, the figure and a unit.
 NUMBER = re.compile(
@@ -60,6 +61,10 @@ _TIME_WORDS = frozenset(
     {"time", "timestamp", "datetime", "date", "day", "hour", "minute", "period", "interval"}
     | {"ts", "epoch", "unixtime", "utc", "gmt", "mtu", "slot", "datum", "zeit", "uhrzeit"}
     | {"zeitstempel", "zeitpunkt", "fecha", "hora", "heure", "tid", "dato", "start", "when"}
+)
+_TIME_QUALIFIERS = frozenset(
+    {"unix", "stamp", "s", "sec", "seconds", "ms", "millis", "milliseconds", "us", "ns", "local"}
+    | {"end", "begin", "event", "created", "at", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm"}
 )
 
 
@@ -102,3 +107,8 @@ def names_a_time(header: str) -> bool:
     return words[-1:] == ["at"] or any(
         word in _TIME_WORDS or word.endswith(("date", "time", "timestamp")) for word in words
     )
+
+
+def names_only_a_time(header: str) -> bool:
+    """Whether a header speaks of nothing but time, unlike `response time` or `views a day`."""
+    return names_a_time(header) and set(words_of(header)) <= _TIME_WORDS | _TIME_QUALIFIERS

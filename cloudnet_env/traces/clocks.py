@@ -12,11 +12,23 @@ from cloudnet_env.traces.zones import day_starts, to_utc
 
 
 def near_clock_change(wall: int) -> bool:
-    """Whether clocks somewhere may change at this time: early on a spring or autumn Sunday."""
+    """Whether clocks somewhere may change at this time: on a Sunday night in spring or autumn."""
     if abs(wall) > 200 * 365 * DAY:
         return False
     moment = datetime(1970, 1, 1) + timedelta(microseconds=int(wall))
-    return moment.weekday() == 6 and moment.month in (3, 4, 9, 10, 11) and moment.hour <= 4
+    return moment.weekday() == 6 and moment.month in (3, 4, 9, 10, 11) and not 4 < moment.hour < 23
+
+
+def rows_by_key(keys: Ints) -> list[Ints]:
+    """The rows of each series of a long table, in their order."""
+    return np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(keys))[:-1])
+
+
+def never_shown(timeline: Timeline) -> Flags:
+    """The rows whose time is in the hour that the clocks skip in spring."""
+    stamps = timeline.stamps
+    skipped = to_utc(stamps.wall, timeline.zone or UTC)[0] == ABSENT
+    return skipped & (stamps.offset == ABSENT)
 
 
 def instants(timeline: Timeline, keys: Ints, log: bool, reading: Reading) -> Ints:
@@ -81,10 +93,11 @@ def _localised(timeline: Timeline, wall: Ints, keys: Ints, log: bool, reading: R
     if not repeated.any():
         return first
     second = np.zeros(len(wall), dtype=bool)
-    for key in np.unique(keys[repeated]):
-        own = np.flatnonzero(keys == key)
-        for year in np.unique(wall[own[repeated[own]]].astype("M8[us]").astype("M8[Y]")):
-            inside = repeated[own] & (wall[own].astype("M8[us]").astype("M8[Y]") == year)
+    for own in rows_by_key(keys):
+        left = repeated[own]
+        while left.any():
+            inside = left & (np.abs(wall[own] - wall[own[left.argmax()]]) < DAY)
+            left &= ~inside
             second[own[inside]] = _second_pass(timeline, wall[own], own, inside, log, reading)
     return np.where(second, last, first)
 

@@ -11,9 +11,9 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
 from cloudnet_env.traces.cells import kind_of
 from cloudnet_env.traces.files import TextFile
-from cloudnet_env.traces.layout import HEAD_ROWS, Row, build_table
+from cloudnet_env.traces.layout import HEAD_ROWS, build_table
 from cloudnet_env.traces.reading import Reading
-from cloudnet_env.traces.table import Table
+from cloudnet_env.traces.table import Row, Table
 
 _HEAD_CHARACTERS = 4 * 2**20
 

@@ -25,6 +25,12 @@ _UNITS = {
 }
 
 
+def distinct_times(times: Ints) -> Ints:
+    """The times in order, each once. `np.unique` hashes them, which is slow for round times."""
+    ordered = np.sort(times)
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+
+
 def parse_duration(text: str, most: int = 366 * DAY) -> int | None:
     """The length that `15min` or `1 hour` stands for, if it is from 1 ms to `most`."""
     match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)?\s*([a-zA-Z]+)", text.strip())

@@ -26,7 +26,7 @@ _TO_PYTHON = {
     "point": str.maketrans("", "", ",'’ \xa0\u202f\u2009"),
     "comma": str.maketrans(",", ".", ".'’ \xa0\u202f\u2009"),
 }
-_NOT_PLAIN = {"point": re.compile(r"[^\d\0 eE+.-]"), "comma": re.compile(r"[^\d\0 eE+,-]")}
+_PLAIN = {"point": b"0123456789\0 eE+-.", "comma": b"0123456789\0 eE+-,"}
 _MARKED = re.compile(r"\0([^\0.,]*[.,][^\0]*)")
 # All but the bare form 1.234, which tells nothing and may fill a whole file.
 _TELLING = re.compile(r"\0(?!-?[1-9]\d{0,2}[.,]\d{3}\0)([^\0.,]*[.,][^\0]*)")
@@ -74,7 +74,7 @@ def _parse(table: Table, column: Column, mark: str, reading: Reading) -> Array:
 
 def _parse_plain(chunk: str, mark: str) -> Array | None:
     """A run of bare figures, all at once."""
-    if _NOT_PLAIN[mark].search(chunk):
+    if not chunk.isascii() or chunk.encode().translate(None, _PLAIN[mark]):
         return None
     cells = chunk.replace(",", ".").split(JOINT)
     try:

@@ -86,7 +86,10 @@ def blocks(path: Path) -> Iterator[bytes]:
     with open_bytes(path) as stream:
         while block := stream.read(_BLOCK):
             size += len(block)
-            limits.check_size(path.name, size, path.stat().st_size)
+            # A gzip file does not state its size, so it is judged by the part read so far.
+            source = stream.fileobj if isinstance(stream, gzip.GzipFile) else None
+            packed = source.tell() if isinstance(source, io.IOBase) else path.stat().st_size
+            limits.check_size(path.name, size, packed)
             yield block
 
 

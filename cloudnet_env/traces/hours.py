@@ -8,7 +8,7 @@ from datetime import tzinfo
 import numpy as np
 
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces.cells import CLOCK, words_of
+from cloudnet_env.traces.cells import CLOCK, CLOCK_RANGE, words_of
 from cloudnet_env.traces.durations import ABSENT, DAY, HOUR, MINUTE, Flags, Ints, format_duration
 from cloudnet_env.traces.reading import Reading, quoted
 from cloudnet_env.traces.stamps import Stamps, parse_clock, unknown_mark
@@ -18,7 +18,6 @@ from cloudnet_env.traces.zones import day_starts, mark_offset, to_utc
 HOUR_WORDS = {"hour", "hours", "he", "hr", "hourending", "hora", "stunde", "heure", "ora", "time"}
 PERIOD_WORDS = {"period", "settlementperiod", "periodo", "periode", "interval", "sp", "quarter"}
 _NUMBERED = re.compile(r"(?:HE?|hour)?\s?(\d{1,4})(?:[.,]0+)?\*?", re.IGNORECASE)
-_CLOCK_RANGE = re.compile(r"(\d\d?(?::\d\d){0,2})\s*[-–]\s*\d\d?(?::\d\d){0,2}")
 _PERIODS_A_DAY = (24, 48, 96, 288)
 
 
@@ -33,7 +32,7 @@ def holds_clocks(column: Column) -> bool:
     """Whether most cells are times of day, such as `13:00`, `1 PM`, `13 - 14` or `HE14`."""
     marked = re.compile(r":|[ap]\.?m|\d\s*[-–]\s*\d|^H|\dh\d", re.IGNORECASE)
     clocks = sum(
-        any(form.fullmatch(cell) for form in (CLOCK, _CLOCK_RANGE, _NUMBERED))
+        any(form.fullmatch(cell) for form in (CLOCK, CLOCK_RANGE, _NUMBERED))
         for cell in column.sample
         if marked.search(cell)
     )
@@ -67,7 +66,7 @@ def add_hours(
         return _numbered(table, days, numbers, columns, stamp, zone, reading), "start"
     clock, offset = _clocks(table, columns[0], zone, reading)
     known = (days != ABSENT) & (clock != ABSENT)
-    if any(_CLOCK_RANGE.fullmatch(cell) for cell in columns[0].sample):
+    if any(CLOCK_RANGE.fullmatch(cell) for cell in columns[0].sample):
         stamp = "start"
     elif stamp is None and DAY in clock and 0 not in clock:
         stamp = "end"
@@ -80,7 +79,7 @@ def _clocks(
     codes, cells = column.coded
     clocks, offsets = np.full((2, len(cells)), ABSENT)
     for i, cell in enumerate(cells):
-        ranged = _CLOCK_RANGE.fullmatch(cell)
+        ranged = CLOCK_RANGE.fullmatch(cell)
         text = cell.zfill(4) if cell.isdecimal() else cell.rstrip("*")
         match = CLOCK.fullmatch(ranged[1] if ranged else text)
         if match and (clock := parse_clock(match[2])) is not None:

@@ -1,5 +1,6 @@
 """Several files as one set of series: side by side, or end to end."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -89,7 +90,7 @@ def _named_apart(files: Sequence[list[Series]], reading: Reading) -> Sequence[li
         column = differing[0]
     if max(counts.values()) == 1 or (column is None and not side):
         return files
-    labels = [s.labels[column] if column else s.files[0].split(".")[0] for s in first]
+    labels = [s.labels[column] if column else _stem(s.files[0]) for s in first]
     if side and len(set(labels)) < len(labels):
         labels = [f"{label} {i}" for i, label in enumerate(labels, 1)]
     source = f"its file's {quoted(column)}" if column else "its file"
@@ -98,6 +99,12 @@ def _named_apart(files: Sequence[list[Series]], reading: Reading) -> Sequence[li
         [replace(s, name=label if len(found) == 1 else f"{label} {s.name}") for s in found]
         for found, label in zip(files, labels, strict=True)
     ]
+
+
+def _stem(file: str) -> str:
+    """A sheet's name, or a file's without its endings."""
+    sheet = re.search(r" \[(.+)\]$", file)
+    return sheet[1] if sheet else re.sub(r"(\.[A-Za-z]\w{1,3})+$", "", file) or file
 
 
 def _overlap(one: Series, other: Series) -> bool:

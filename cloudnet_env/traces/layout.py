@@ -1,6 +1,5 @@
 """From rows of cells to a table: where the header is, and what belongs under it."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
@@ -9,12 +8,10 @@ import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
-from cloudnet_env.traces.cells import CLOCK, Kind, kind_of, name_key, names_a_time, tidy
-from cloudnet_env.traces.reading import Reading, counted, listing
-from cloudnet_env.traces.table import JOINT, Column, Table
-
-# A row's number in its file, and its cells.
-Row = tuple[int, list[str]]
+from cloudnet_env.traces.cells import Kind, kind_of, name_key, names_a_time, tidy
+from cloudnet_env.traces.reading import Reading, counted
+from cloudnet_env.traces.table import JOINT, Column, Row, Table
+from cloudnet_env.traces.unpivoting import times_in_header, unpivoted
 
 HEAD_ROWS = 200
 _HEAD_COLUMNS = 60
@@ -38,21 +35,28 @@ def build_table(
         head.append(row)
     if not head:
         raise InputError(f"{name} is empty{f' from row {wanted} on' if wanted else ''}.")
-    found = _find_header(name, head, reading) if wanted is None else 0 if wanted else None
+    found = (
+        _find_header(name, head, delimiter, reading) if wanted is None else 0 if wanted else None
+    )
     if found is None:
         first = 0 if wanted == 0 else _first_data_row(_kinds(head))[0]
         body = head[first:]
         header = [""] * max(len(cells) for _, cells in body)
         reading.note(f"{name} has no header, so its columns go by their numbers.")
     else:
-        first, header, body = found, head[found][1], head[found + 1 :]
-        _check_orientation(name, header)
+        first, header, body = found, _with_upper_header(head, found), head[found + 1 :]
     if first:
         reading.note(f"{name}: skipped {counted(first, 'row')} of titles above the table.")
     if not body:
         raise InputError(f"{name} has a header but no rows of data.")
     limits.check_shape(name, row_count, len(header))
-    chunks, numbers = _gather(name, chain(body, rest), header, reading)
+    data: Iterator[Row] = chain(body, rest)
+    title, times = times_in_header(header, body[-1][1])
+    if times:
+        reading.note(f"{name} has its times along the header, and a value under each.")
+        data = unpivoted(data, times, len(header))
+        header = [*(cell for i, cell in enumerate(header) if i not in times), title, "value"]
+    chunks, numbers = _gather(name, data, header, reading)
     columns = [Column(*pair) for pair in zip(column_names(header), chunks, strict=True)]
     return Table(name, columns, np.concatenate(numbers), delimiter)
 
@@ -96,7 +100,7 @@ def _first_data_row(kinds: list[list[Kind]]) -> tuple[int, list[Kind]]:
     return len(kinds), usual
 
 
-def _find_header(name: str, head: Sequence[Row], reading: Reading) -> int | None:
+def _find_header(name: str, head: Sequence[Row], delimiter: str, reading: Reading) -> int | None:
     kinds = _kinds(head)
     first, usual = _first_data_row(kinds)
     if first == len(head):
@@ -120,7 +124,8 @@ def _find_header(name: str, head: Sequence[Row], reading: Reading) -> int | None
     best = max(range(first), key=fitness, default=None)
     if best is not None and any((head[best][1] + [""] * len(usual))[i].strip() for i in values):
         return best
-    if best is not None and "time" not in usual and not _may_be_epoch(head[first][1][0]):
+    untimed = "time" not in usual and not _may_be_epoch(head[first][1][0])
+    if best is not None and untimed and delimiter == ",":
         raise InputError(
             f"{name}, row {head[first][0]}: the row has more cells than the header above it. If "
             f"its commas are decimal marks, give {reading.option('delimiter', ';')}; otherwise "
@@ -133,20 +138,25 @@ def _may_be_epoch(cell: str) -> bool:
     return len(cell.strip()) >= 10 and cell.strip().isdecimal()
 
 
-def _check_orientation(name: str, header: Sequence[str]) -> None:
-    """Refuse times along the header, whose columns would otherwise pass for series."""
-    dates = [cell for cell in header[:_HEAD_COLUMNS] if kind_of(cell) == "time"]
-    clocks = [cell for cell in header[:_HEAD_COLUMNS] if ":" in cell and CLOCK.match(cell.strip())]
-    hours = {
-        int(match[1])
-        for cell in header
-        if (match := re.fullmatch(r"(?i)\s*(?:he|hr|hour|hora|h)[ _]?(\d\d?)\s*", cell))
-    }
-    if len(dates) > 2 or len(clocks) > 2 or hours >= set(range(4, 24)):
-        raise InputError(
-            f"{name} has times along its header ({listing(header[-3:])}). Save it with one row "
-            "for each time: in a spreadsheet, transpose or unpivot it."
+def _with_upper_header(head: Sequence[Row], index: int) -> list[str]:
+    """A header whose names repeat, made distinct by the row next to it, if that row can."""
+    header = head[index][1]
+    names = [name_key(cell) for cell in header if cell.strip()]
+    for other in (index - 1, index + 1) if len(set(names)) < len(names) else ():
+        cells = (
+            (head[other][1] + [""] * len(header))[: len(header)] if 0 <= other < len(head) else []
         )
+        if not cells or any(kind_of(cell) in ("number", "time") for cell in cells):
+            continue
+        if other < index:  # A merged cell has its text in its first column only.
+            for i in range(1, len(cells)):
+                cells[i] = cells[i].strip() or cells[i - 1]
+        pairs = zip(*((cells, header) if other < index else (header, cells)), strict=True)
+        joined = [tidy(f"{upper} {lower}") for upper, lower in pairs]
+        names = [name_key(name) for name in joined if name]
+        if len(set(names)) == len(names):
+            return joined
+    return header
 
 
 def _gather(

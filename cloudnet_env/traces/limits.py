@@ -11,7 +11,7 @@ MAX_WORKBOOK_TEXT_BYTES = 256 * 2**20
 # Tables of figures shrink about fivefold. A file that shrinks this much is refused as soon as
 # it passes the threshold, rather than after unpacking MAX_BYTES of it.
 MAX_PACKING_RATIO = 200
-PACKING_THRESHOLD_BYTES = 128 * 2**20
+PACKING_THRESHOLD_BYTES = 64 * 2**20
 
 
 def check_size(file: str, size: int, packed_size: int) -> None:

@@ -4,14 +4,14 @@
 # ruff: noqa: RUF009
 
 import codecs
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date, timedelta
-from numbers import Real
 from typing import Any
 
-from cloudnet_env.checks import unknown
+import numpy as np
+
+from cloudnet_env.checks import MAX_MAGNITUDE, unknown
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import parse_duration, parse_shift
 from cloudnet_env.traces.zones import parse_zone
@@ -73,7 +73,7 @@ class TraceOptions:
     decimal: str | None = _option("choice", "point|comma", "The decimal mark.")
     delimiter: str | None = _option("text", "CHARACTER", "What parts the cells; or tab, or space.")
     encoding: str | None = _option("text", "NAME", "The text's encoding, such as cp1250.")
-    sheet: str | None = _option("text", "NAME", "The sheet of a workbook.")
+    sheet: tuple[str, ...] = _option("names", "NAME", "A sheet of a workbook to read, or 'all'.")
     header_row: int | None = _option("count", "N", "The header's row, from 1; 0 if there is none.")
 
     @classmethod
@@ -119,8 +119,12 @@ def _converted(kind: str, metavar: str, name: str, value: Any) -> Any:
             raise InputError("it must be true or false")
         return value
     if kind == "number":
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError("it must be a finite number")
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, int | float | np.number)
+            or not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE
+        ):
+            raise InputError(f"it must be a finite number within ±{MAX_MAGNITUDE:g}")
         return float(value)
     if kind == "count":
         if isinstance(value, bool) or not isinstance(value, int) or value < 0:

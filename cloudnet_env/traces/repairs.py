@@ -6,7 +6,7 @@ import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.clocks import near_clock_change
-from cloudnet_env.traces.durations import HOUR, Ints, format_duration
+from cloudnet_env.traces.durations import HOUR, Flags, Ints, format_duration
 from cloudnet_env.traces.reading import Reading, counted, quoted
 from cloudnet_env.traces.series import ROWS_A_FILE, Series, bounds
 
@@ -25,6 +25,7 @@ def cleaned(series: Series, reading: Reading) -> Series:
     if blank.any():
         if not series.step:
             _note_blank_events(series, np.flatnonzero(blank), reading)
+        _check_blank_ends(series, blank, reading)
         series = series.take(~blank)
     if (np.diff(series.starts) < 0).any():
         series = series.take(np.argsort(series.starts, kind="stable"))
@@ -42,7 +43,44 @@ def cleaned(series: Series, reading: Reading) -> Series:
     overlaps = np.flatnonzero(series.starts[1:] < series.ends[:-1])
     if len(overlaps):
         raise _overlap(series, int(overlaps[0]), reading)
+    if reading.role == "arrivals" and len(series.values) > 20:
+        rises = np.diff(series.values)
+        if rises.min() >= 0 and 2 * np.count_nonzero(rises) > len(rises):
+            reading.note(
+                f"{quoted(series.name)} never falls. If it is a running total, export its increase "
+                "in each interval instead."
+            )
     return series
+
+
+def _check_blank_ends(series: Series, blank: Flags, reading: Reading) -> None:
+    """Blanks before a series' first value or after its last shorten the span, which is told."""
+    known = series.starts[~blank]
+    low, high = bounds(reading, series.zone, series.numbered)
+    late = (series.starts > known.max()) & (reading.options.fill is None)
+    early = (series.starts < known.min()) & (reading.options.fill != "zero")
+    outer = np.flatnonzero((early | late) & (series.starts >= low) & (series.starts < high))
+    if not len(outer) or not series.step:
+        return
+    fact = (
+        f"{series.at(outer[0])}: {quoted(series.name)} is blank in {counted(len(outer), 'row')} "
+        "before its first value or after its last"
+    )
+    if series.numbered:
+        raise InputError(
+            f"{fact}. Give {reading.option('fill', 'zero')}, or read fewer slots, with "
+            f"{reading.option('start', 'SLOT')} or {reading.option('end', 'SLOT')}."
+        )
+    reading.note(f"{fact}. Those times are left out.")
+
+
+def covered(series: Series, reading: Reading) -> tuple[int, int]:
+    """The span that has values, or can be given them by filling."""
+    fill = reading.options.fill
+    return (
+        series.extent[0] if fill == "zero" else int(series.starts[0]),
+        series.extent[1] if fill else int(series.ends[-1]),
+    )
 
 
 def _note_blank_events(series: Series, rows: Ints, reading: Reading) -> None:
@@ -125,7 +163,8 @@ def _refuse_doubtful(series: Series, repeats: Ints, reading: Reading) -> None:
 
 def without_gaps(series: Series, low: int, high: int, reading: Reading) -> Series:
     """The series with a row in each gap between `low` and `high`."""
-    ends, starts = series.ends[:-1], series.starts[1:]
+    # Gap i lies before row i. The first and the last are there only if `covered` allows for them.
+    ends, starts = np.insert(series.ends, 0, low), np.append(series.starts, high)
     gaps = np.flatnonzero((starts > ends) & (starts > low) & (ends < high))
     if not len(gaps):
         return series
@@ -140,22 +179,22 @@ def without_gaps(series: Series, low: int, high: int, reading: Reading) -> Serie
             remedy = f"If each row is one event, give {reading.option('log')}. "
         span = "" if series.numbered else f"for {format_duration(length)} "
         raise InputError(
-            f"{series.at(row)}: after this row, {quoted(series.name)} has no value {span}from "
+            f"{series.at(row - 1)}: after this row, {quoted(series.name)} has no value {span}from "
             f"{series.when(ends[row])} ({counted(len(gaps), 'gap')} in all). {remedy}To fill gaps, "
             f"give {reading.either('fill', 'previous', 'zero')}; or read a shorter span, with "
             f"{reading.option('start', 'TIME')} or {reading.option('end', 'TIME')}."
         )
-    values = series.values[gaps] * (fill == "previous") + 0.0
+    values = series.values[gaps - 1] * (fill == "previous") + 0.0
     if series.method == "sum":
-        values *= (starts[gaps] - ends[gaps]) / (ends[gaps] - series.starts[gaps])
+        values *= (starts[gaps] - ends[gaps]) / (series.ends - series.starts)[gaps - 1]
     reading.note(
         f"{quoted(series.name)}: filled {counted(len(gaps), 'gap')}, the first from "
         f"{series.when(ends[row])}, with {'the value before' if fill == 'previous' else '0'}."
     )
     return replace(
         series,
-        starts=np.insert(series.starts, gaps + 1, ends[gaps]),
-        ends=np.insert(series.ends, gaps + 1, starts[gaps]),
-        values=np.insert(series.values, gaps + 1, values),
-        origins=np.insert(series.origins, gaps + 1, FILLED),
+        starts=np.insert(series.starts, gaps, ends[gaps]),
+        ends=np.insert(series.ends, gaps, starts[gaps]),
+        values=np.insert(series.values, gaps, values),
+        origins=np.insert(series.origins, gaps, FILLED),
     )

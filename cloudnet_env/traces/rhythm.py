@@ -12,6 +12,7 @@ from cloudnet_env.traces.durations import (
     MINUTE,
     SECOND,
     Ints,
+    distinct_times,
     format_duration,
     format_time,
     parse_duration,
@@ -28,7 +29,7 @@ _ROUND_STEPS = np.array(
 
 
 def _steps(times: Ints) -> Ints:
-    distinct = np.unique(times)
+    distinct = distinct_times(times)
     return distinct[1:] - distinct[:-1]
 
 
@@ -40,7 +41,7 @@ def usual_step(times: Ints) -> tuple[int, float]:
 
 def snapped(times: Ints) -> Ints | None:
     """Times that wander a little about a round step, as a scraper's do, moved onto that step."""
-    distinct = np.unique(times)
+    distinct = distinct_times(times)
     if len(distinct) < 5:
         return None
     typical = np.median(np.diff(distinct))
@@ -54,7 +55,7 @@ def snapped(times: Ints) -> Ints | None:
 
 def is_irregular(times: Ints) -> bool:
     """Whether the times are those of single events rather than of intervals."""
-    distinct = np.unique(times)
+    distinct = distinct_times(times)
     steps = np.diff(distinct)
     if len(steps) < 2:
         return False
@@ -75,7 +76,7 @@ def _commonest_share(counts: Ints) -> float:
 
 def refuse_strays(timeline: Timeline, times: Ints, reading: Reading) -> None:
     """Stop at a time far from all the others, before it makes years of empty slots."""
-    distinct = np.unique(times)
+    distinct = distinct_times(times)
     steps = np.diff(distinct)
     if not len(steps) or timeline.numbered or (reading.options.start and reading.options.end):
         return
@@ -101,7 +102,7 @@ def intervals(timeline: Timeline, times: Ints, reading: Reading) -> tuple[Ints, 
     if lengths is not None:
         return times, times + lengths, int(lengths.max())
     zone = timeline.zone or UTC
-    if len(np.unique(times)) > 1 and _steps(times).min() >= 23 * HOUR:
+    if len(distinct_times(times)) > 1 and _steps(times).min() >= 23 * HOUR:
         return _days(timeline, times, zone, reading)
     times, step = _even(timeline, times, reading)
     if _stamped_at_end(timeline, times, step, reading):

@@ -15,8 +15,9 @@ from cloudnet_env.traces.table import Column, Table, find_name
 from cloudnet_env.traces.time_columns import holds_times
 from cloudnet_env.traces.timeline import Timeline
 
-_CALENDAR_NAMES = {"year", "month", "day", "week", "weekday", "hour", "hourending", "minute"}
-_CALENDAR_NAMES |= {"period", "settlementperiod", "interval", "slot"}
+_CALENDAR_WORDS = {"year", "month", "day", "week", "weekday", "hour", "hr", "he", "minute", "slot"}
+_CALENDAR_WORDS |= {"period", "interval", "hourending"}
+_CALENDAR_QUALIFIERS = {"number", "ending", "beginning", "settlement", "delivery", "opr", "of"}
 _ROW_NUMBER_NAMES = {"column1", "index", "id", "row", "no", "no.", "nr", "#", "n", "unnamed:0"}
 _PLACE_WORDS = {"region", "regionid", "area", "zone", "node", "pnode", "hub", "location", "market"}
 _PLACE_WORDS |= {"point", "country", "respondent"}
@@ -128,7 +129,7 @@ def value_columns(
 ) -> list[Column]:
     """The columns of figures to read: those that the options name, or all if that is safe."""
     table, options = timeline.table, reading.options
-    if options.columns:
+    if options.columns and (options.aggregate or reading.role or not log):
         found = (table.find(name, "columns", reading) for name in options.columns)
         return [table.columns[index] for index in dict.fromkeys(found)]
     keyed = {table.find(name, "series_column", reading) for name in options.series_column if long}
@@ -138,7 +139,7 @@ def value_columns(
     values = [column for column in numeric if not _is_bookkeeping(column, timeline)] or numeric
     if long:
         values = [column for column in values if not _names_series(column, keys)] or values
-    if log and not options.aggregate and not values:
+    if log and not (options.aggregate or values or options.columns):
         return []
     if not values:
         raise InputError(
@@ -176,7 +177,8 @@ def _is_bookkeeping(column: Column, timeline: Timeline) -> bool:
     key = name_key(column.name).replace("_", "")
     if not all(cell.isdecimal() for cell in column.sample):
         return False
-    if key in _CALENDAR_NAMES:
+    words = set(words_of(column.name))
+    if words & _CALENDAR_WORDS and words <= _CALENDAR_WORDS | _CALENDAR_QUALIFIERS:
         return not timeline.numbered
     if key not in _ROW_NUMBER_NAMES:
         return False

@@ -9,7 +9,7 @@ import numpy as np
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
-from cloudnet_env.traces.clocks import instants
+from cloudnet_env.traces.clocks import instants, never_shown, rows_by_key
 from cloudnet_env.traces.durations import ABSENT, DAY, SECOND, Flags, Ints, format_time, parse_shift
 from cloudnet_env.traces.figures import read_figures
 from cloudnet_env.traces.reading import Reading, quoted
@@ -32,7 +32,7 @@ class Series:
         step: the longest that a row lasts; 0 for a log.
         method: "mean" or "sum". Counting is a sum of ones.
         zone: the zone of the file's clock, or None if UTC was only assumed.
-        extent: the first and last time of the whole log, of which this series may be a part.
+        extent: the span of the whole table, of which this series may be a part.
         labels: the words that stand in every row of the file, such as its region, by column.
         hint: a column whose values differ between the rows of one time, for a message.
     """
@@ -119,14 +119,47 @@ def read_series(table: Table, reading: Reading) -> list[Series]:
     counting = options.aggregate == "count"
     columns = [] if counting else value_columns(timeline, keys, bool(names), log, reading)
     limits.check_shape(table.name, 1, max(1, len(names)) * max(1, len(columns)))
+    figures = {column: read_figures(table, column, reading) for column in columns}
+    if not columns and reading.role not in ("", "arrivals"):
+        raise InputError(f"{table.name} has no column of numbers to read as {reading.role}.")
+    blank = np.full(len(keys), bool(columns))
+    for values in figures.values():
+        blank &= np.isnan(values)
+    if blank.any() and not blank.all():
+        # Some exports give every day 24 rows, and leave the one of spring's skipped hour empty.
+        keep = ~(blank & never_shown(timeline))
+        timeline, keys = timeline.take(keep), keys[keep]
+        figures = {column: values[keep] for column, values in figures.items()}
+
+    whole = _counted_rows(timeline, keys, len(names), log, reading)
+    method = options.aggregate or ("sum" if reading.role == "arrivals" else "mean")
+    measures = [
+        replace(whole, name=column.name, values=values, method=method)
+        for column, values in figures.items()
+    ] or [whole]
+    if not names:
+        return measures
+    groups = sorted(zip(names, rows_by_key(keys), strict=False), key=lambda g: _name_order(g[0]))
+    return [
+        replace(measure.take(rows), name=f"{name} {measure.name}" if len(measures) > 1 else name)
+        for name, rows in groups
+        for measure in measures
+    ]
+
+
+def _counted_rows(
+    timeline: Timeline, keys: Ints, count: int, log: bool, reading: Reading
+) -> Series:
+    """All the rows of a table of `count` series, each with the value 1."""
+    table = timeline.table
     times = instants(timeline, keys, log, reading)
     starts, ends, step = (times, times, 0) if log else intervals(timeline, times, reading)
     if shift := _shift(timeline, reading):
-        reading.note(f"{table.name}: all times were moved by {options.shift}.")
+        reading.note(f"{table.name}: all times were moved by {reading.options.shift}.")
         starts, ends = starts + shift, ends + shift
-    zoned = timeline.zone or (None if (timeline.stamps.offset == ABSENT).any() else UTC)
     words = text_columns(timeline)
-    whole = Series(
+    varying = (column.name for column in words if len(column.sample) > max(1, count))
+    return Series(
         name="count",
         starts=starts,
         ends=ends,
@@ -134,39 +167,19 @@ def read_series(table: Table, reading: Reading) -> list[Series]:
         origins=table.rows,
         files=(table.name,),
         step=step,
-        method=_method(reading) if columns else "sum",
-        zone=zoned,
+        method="sum",
+        zone=timeline.zone or (None if (timeline.stamps.offset == ABSENT).any() else UTC),
         numbered=timeline.numbered,
         extent=(int(starts.min()), int(ends.max())),
-        labels={c.name: c.labelled[1][0] for c in words if len(c.labelled[1]) == 1},
-        hint=next((c.name for c in words if len(c.labelled[1]) > max(1, len(names))), ""),
+        labels={c.name: c.sample[0] for c in words if len(c.sample) == 1},
+        hint=next(varying, ""),
     )
-    if not columns and reading.role not in ("", "arrivals"):
-        raise InputError(f"{table.name} has no column of numbers to read as {reading.role}.")
-    measures = [
-        replace(whole, name=column.name, values=read_figures(table, column, reading))
-        for column in columns
-    ] or [whole]
-    if not names:
-        return measures
-    groups = np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(keys))[:-1])
-    return [
-        replace(measure.take(rows), name=f"{name} {measure.name}" if len(measures) > 1 else name)
-        for name, rows in sorted(
-            zip(names, groups, strict=True), key=lambda pair: name_order(pair[0])
-        )
-        for measure in measures
-    ]
 
 
-def name_order(name: str) -> list[tuple[str, int]]:
+def _name_order(name: str) -> list[tuple[str, int]]:
     """Sorts `z2` before `z10`. Series are sorted so that the order of the rows changes nothing."""
     parts = re.findall(r"(\D*)(\d{0,18})", name.casefold())
     return [(letters, int(digits or -1)) for letters, digits in parts]
-
-
-def _method(reading: Reading) -> str:
-    return reading.options.aggregate or ("sum" if reading.role == "arrivals" else "mean")
 
 
 def _shift(timeline: Timeline, reading: Reading) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 
 from cloudnet_env.checks import MAX_SLOTS, MAX_VALUES, Array
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces.durations import DAY, Ints, format_duration, parse_duration
+from cloudnet_env.traces.durations import DAY, Ints, distinct_times, format_duration, parse_duration
 from cloudnet_env.traces.reading import Reading, counted, quoted
-from cloudnet_env.traces.repairs import FILLED, without_gaps
+from cloudnet_env.traces.repairs import FILLED, covered, without_gaps
 from cloudnet_env.traces.series import Series, bounds
 from cloudnet_env.traces.zones import day_starts, to_wall
 
@@ -45,7 +45,8 @@ def _span(member: Member, slot: int) -> tuple[int, int]:
     series, reading = member
     low, high = bounds(reading, series.zone, series.numbered)
     if series.step:
-        return max(low, int(series.starts[0])), min(high, int(series.ends[-1]))
+        first, last = covered(series, reading)
+        return max(low, first), min(high, last)
     return max(low, series.extent[0] - slot + 1), min(high, series.extent[1] + slot)
 
 
@@ -132,7 +133,7 @@ def _check_count(members: Sequence[Member], slots: int, slot: int) -> None:
 def _no_common_span(late: Member, early: Member, brief: bool, slot: int) -> InputError:
     reading = late[1]
     covers = {
-        f"{_describe(s)} runs from {s.when(s.extent[0])} to {s.when(s.extent[1])}": None
+        f"{_describe(s)} runs from {s.when(s.starts[0])} to {s.when(s.ends[-1])}": None
         for s, _ in (early, late)
     }
     limited = [
@@ -145,6 +146,12 @@ def _no_common_span(late: Member, early: Member, brief: bool, slot: int) -> Inpu
         remedy = f"Give a shorter slot, as in {reading.option('slot', '1min')}, or export more."
     elif limited:
         remedy = f"Check {' and '.join(dict.fromkeys(limited))}."
+    elif late[1] is early[1] and late[0].files == early[0].files:
+        remedy = (
+            "Correct a mistyped name, or keep some series, with "
+            f"{reading.option('series', 'NAME')}. If a series is 0 where it has no row, give "
+            f"{reading.option('fill', 'zero')}."
+        )
     elif late[1] is early[1]:
         remedy = f"If one file continues the other, give {reading.option('join', 'end')}."
     else:
@@ -172,7 +179,7 @@ def on_grid(series: Series, edges: Ints, slot: int, reading: Reading) -> Array:
     if np.array_equal(starts, edges[:-1]) and np.array_equal(ends, edges[1:]):
         return series.values[first:last]
     # Cut time at every edge and every row's start. Each piece is then of one row and one slot.
-    cuts = np.union1d(edges, starts[1:])
+    cuts = distinct_times(np.concatenate((edges, starts[1:])))
     rows = np.searchsorted(starts, cuts[:-1], side="right") - 1
     slots = np.searchsorted(edges, cuts[:-1], side="right") - 1
     pieces, lengths = np.diff(cuts), (ends - starts)[rows]

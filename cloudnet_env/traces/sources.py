@@ -36,15 +36,15 @@ def expand(sources: Any, folder: Path = Path()) -> list[Any]:
     return found
 
 
-def read_table(source: Any, position: int, reading: Reading) -> Table:
-    """The table in one of `expand`'s results. `position` tells DataFrames apart, from 1."""
+def read_tables(source: Any, position: int, reading: Reading) -> list[Table]:
+    """The tables in one of `expand`'s results. `position` tells DataFrames apart, from 1."""
     if not isinstance(source, Path):
-        return _from_frame(source, "the DataFrame" if position == 1 else f"DataFrame {position}")
+        return [_from_frame(source, "the DataFrame" if position == 1 else f"DataFrame {position}")]
     with open_bytes(source) as stream:
         head = stream.read(4096)
     if head.startswith(b"PK\x03\x04"):
         return read_workbook(source, reading)
-    return read_delimited(survey(source, head, reading), reading)
+    return [read_delimited(survey(source, head, reading), reading)]
 
 
 def _from_frame(frame: Any, name: str) -> Table:

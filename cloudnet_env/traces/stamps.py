@@ -1,6 +1,7 @@
 """From a column's text to times on a wall clock, with whatever the text says of its zone."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
@@ -168,7 +169,7 @@ def _from_text(table: Table, column: Column, reading: Reading) -> Stamps:
         if not start or (day := days[start[0]]) is None or (clock := parse_clock(start[1])) is None:
             continue
         stamps.wall[i] = day + clock
-        if start[2]:
+        if start[2] and "/" not in start[2]:
             offset = _cached_offset(start[2], zone)
             if offset is None:
                 raise unknown_mark(place(i), start[2], reading)
@@ -196,15 +197,16 @@ def _unglued(
     parts: list[tuple[Parts | None, Parts | None]],
 ) -> list[tuple[Parts | None, Parts | None]]:
     """Tell the range `01:00-02:00` from a time and an offset, which would not move with it."""
-    lengths, marks = set(), set()
+    lengths: Counter[int] = Counter()
+    marks = set()
     for start, end in parts:
         if start is None:
             continue
         if end or not re.fullmatch(r"-\d\d?(:\d\d)?", start[2]):
             return parts
         marks.add(start[2])
-        lengths.add(((parse_clock(start[2][1:]) or 0) - (parse_clock(start[1]) or 0)) % DAY)
-    if len(marks) < 2 or (len(marks) == 2 and len(lengths) > 1):
+        lengths[((parse_clock(start[2][1:]) or 0) - (parse_clock(start[1]) or 0)) % DAY] += 1
+    if len(marks) < 2 or 3 * max(lengths.values()) <= 2 * lengths.total():
         return parts
     return [((*s[:2], ""), ("", s[2][1:], "")) if s else (None, None) for s, _ in parts]
 

@@ -18,6 +18,9 @@ from cloudnet_env.traces.reading import Reading, listing, quoted
 JOINT = "\0"
 _SAMPLE = 120
 
+# A row's number in its file, and its cells.
+Row = tuple[int, list[str]]
+
 
 def number_text(value: float) -> str:
     """A number that was never text, written so that its point cannot be taken for a separator."""
@@ -69,14 +72,14 @@ class Column:
 
     @cached_property
     def sample(self) -> list[str]:
-        """Some of the cells that are not blank."""
-        found: list[str] = []
+        """Some of the cells that are not blank, each once."""
+        found: dict[str, None] = {}
         for piece in self.pieces():
             filled = [cell.strip() for cell in dict.fromkeys(piece) if not is_blank(cell)]
-            found += filled[:: 1 + len(filled) // _SAMPLE]
+            found |= dict.fromkeys(filled[:: 1 + len(filled) // _SAMPLE])
             if len(found) >= _SAMPLE // 4:
                 break
-        return found
+        return list(found)
 
     @cached_property
     def kind(self) -> Kind:

@@ -6,7 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces.cells import RANGE, STAMP, name_key, names_a_time, words_of
+from cloudnet_env.traces.cells import (
+    RANGE,
+    STAMP,
+    name_key,
+    names_a_time,
+    names_only_a_time,
+    words_of,
+)
 from cloudnet_env.traces.durations import ABSENT
 from cloudnet_env.traces.hours import HOUR_WORDS, PERIOD_WORDS, holds_clocks, whole_numbers
 from cloudnet_env.traces.reading import Reading, listing, quoted
@@ -36,7 +43,7 @@ def marks_end(column: Column) -> bool:
 
 def holds_times(column: Column) -> bool:
     """Whether the column holds times, as text or as the seconds since 1970."""
-    if column.kind == "number" and names_a_time(column.name):
+    if column.kind == "number" and names_only_a_time(column.name):
         return numeric_form(column) not in (None, "excel")
     return column.kind == "time"
 
@@ -75,12 +82,16 @@ def _unlabelled_times(table: Table, reading: Reading) -> list[Column]:
         return (named or filled)[:1]
     for column in (named + filled)[:1] + filled[:1]:
         form = numeric_form(column) if column.kind == "number" else None
-        if form and column in named:
+        if form and names_only_a_time(column.name):
             return [column]
-        # Unnamed, only figures as close together as times are can be taken for times.
+        # Otherwise, only figures as close together as times are can be taken for times.
         if form and form != "excel" and len({cell[:2] for cell in column.sample}) <= 2:
-            return [column] if len(filled) > 1 or column.name == "column 1" else []
+            return [column] if len(filled) > 1 or column in named or _unnamed(column) else []
     return []
+
+
+def _unnamed(column: Column) -> bool:
+    return column.name == "column 1"
 
 
 def _matches(column: Column) -> list[re.Match[str]]:
@@ -141,7 +152,7 @@ def _calendar_columns(table: Table) -> list[Column]:
     """A year, a month and a day, each in its own column."""
     by_name = {name_key(column.name): column for column in table.columns}
     found = [by_name[name] for names in _CALENDAR for name in names if name in by_name]
-    if len(found) != 3 and table.columns[0].name == "column 1":
+    if len(found) != 3 and _unnamed(table.columns[0]):
         found = list(table.columns[:3])
     ranges = ((1900, 2200), (1, 12), (1, 31))
     fits = len(found) == 3 and all(
@@ -181,7 +192,7 @@ def _hour_columns(table: Table, dates: Sequence[Column], reading: Reading) -> li
 
     hours = numbered(HOUR_WORDS)
     parts = [c for c in numbered(PERIOD_WORDS | {"minute"}) if c not in hours]
-    if not hours and not parts and len(dates) == 3 and dates[0].name == "column 1":
+    if not hours and not parts and len(dates) == 3 and _unnamed(dates[0]):
         return [column for column in others[:1] if _within(column, 0, 300)]
     return hours + parts
 

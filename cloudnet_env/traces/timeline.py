@@ -16,10 +16,11 @@ from cloudnet_env.traces.reading import Reading, counted, listing, quoted
 from cloudnet_env.traces.stamps import Stamps, numeric_form, read_stamps, unknown_mark
 from cloudnet_env.traces.table import Column, Table
 from cloudnet_env.traces.time_columns import end_column, find_time_columns, marks_end, marks_start
-from cloudnet_env.traces.zones import ZONE_MARKS, header_zone, mark_offset, parse_zone
+from cloudnet_env.traces.zones import ZONE_MARKS, are_akin, header_zone, mark_offset, parse_zone
 
 _ZONE_HEADERS = {"timezone", "tz", "zeitzone", "utcoffset", "tzoffset"}
 _FLAG_WORDS = {"dst", "dstflag", "repeated", "isdst"}
+_CLOCK_NAME = re.compile(r"(?:^[\d\s./:-]+\s[-–]\s[\d\s./:-]+|(?=[A-Z]+/))\(?([A-Z/]{3,11})\)?$")
 _MOST_FOOTER_ROWS = 50
 
 
@@ -56,6 +57,9 @@ def read_timeline(table: Table, reading: Reading) -> Timeline:
     used = frozenset(table.columns.index(column) for column in columns)
     if not columns:
         reading.note(f"{table.name} has no times, so each row is one slot.")
+        holes = np.flatnonzero(np.diff(table.rows) > 1)
+        if len(holes):
+            reading.note(f"{table.at(holes[0])}: the blank or left-out rows after it are no slots.")
         slots = SECOND * np.arange(1, len(table.rows) + 1)
         return Timeline(table, Stamps.plain(slots, 0), used, UTC, "start", numbered=True)
     first = columns[0]
@@ -116,26 +120,37 @@ def _holds_zones(column: Column) -> bool:
 
 
 def _zone(table: Table, columns: Sequence[Column], reading: Reading) -> tzinfo | None:
+    """The zone that the file names, or else that of the options."""
     given = parse_zone(reading.options.timezone) if reading.options.timezone else None
-    for column in columns:
-        words = words_of(column.name)
-        named = header_zone(column.name, words)
-        if named is None and _holds_zones(column) and len(column.sample) == 1:
-            named = parse_zone(column.sample[0]) if "/" in column.sample[0] else None
-        if named is UTC and given not in (None, UTC):
-            reading.note(f"{table.name}: {quoted(column.name)} is in UTC, as it says, not {given}.")
-        elif named not in (None, UTC) and given is None:
-            reading.note(f"{table.name}: took the zone to be {named}, from {quoted(column.name)}.")
-        if named is UTC or (named and given is None):
+    for text in (text for column in columns for text in _zone_texts(column)):
+        words = words_of(text)
+        named = header_zone(text, words)
+        if named is None:
+            unclear = [word.upper() for word in words if word.upper() in ZONE_MARKS - {"Z", "WEST"}]
+            if unclear and given is None:
+                raise InputError(
+                    f"{table.name}: {quoted(text)} names {unclear[0]}, which may or may not follow "
+                    "summer time. Give the zone or its fixed offset, as in "
+                    f"{reading.either('timezone', 'America/New_York', 'UTC-5')}."
+                )
+        elif given is not None and named is not UTC and are_akin(given, named):
+            return given
+        else:
+            if given not in (None, named):
+                reading.note(f"{table.name} is in {named}, as {quoted(text)} says, not in {given}.")
+            elif named is not UTC:
+                reading.note(f"{table.name}: took the zone to be {named}, from {quoted(text)}.")
             return named
-        unclear = [word.upper() for word in words if word.upper() in ZONE_MARKS - {"Z", "WEST"}]
-        if unclear and given is None:
-            raise InputError(
-                f"{table.name}: the header {quoted(column.name)} names {unclear[0]}, which may or "
-                "may not follow summer time. Give the zone or its fixed offset, as in "
-                f"{reading.either('timezone', 'America/New_York', 'UTC-5')}."
-            )
     return given
+
+
+def _zone_texts(column: Column) -> list[str]:
+    """A column's header, and a zone's name that all its cells share."""
+    if _holds_zones(column):
+        return [cell for cell in column.sample[:1] if "/" in cell and len(column.sample) == 1]
+    # A mark after a range, or one such as CET/CEST, names the clock rather than one offset.
+    endings = {match[1] if (match := _CLOCK_NAME.search(cell)) else "" for cell in column.sample}
+    return [column.name, *endings] if len(endings) == 1 else [column.name]
 
 
 def _with_marks(

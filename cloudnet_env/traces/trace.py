@@ -18,7 +18,7 @@ from cloudnet_env.traces.reading import Reading, counted, listing
 from cloudnet_env.traces.repairs import cleaned
 from cloudnet_env.traces.series import read_series
 from cloudnet_env.traces.slots import Member, grid, on_grid, slot_length
-from cloudnet_env.traces.sources import expand, read_table
+from cloudnet_env.traces.sources import expand, read_tables
 from cloudnet_env.traces.zones import iana_name, parse_zone
 
 _MOST_NOTES = 20
@@ -92,8 +92,7 @@ def read_aligned(requests: Sequence[tuple[Any, Reading]], folder: Path = Path())
         for i, (series, _) in enumerate(group):
             values[:, i] = on_grid(series, own_edges, own_slot, reading)
         if reading.options.scale is not None:
-            with np.errstate(over="ignore"):
-                values *= reading.options.scale
+            values *= reading.options.scale
         values.flags.writeable = False
         names = tuple(series.name for series, _ in group)
         times = None if edges is None else edges[:-1].astype("M8[us]")
@@ -108,8 +107,8 @@ def _read_members(source: Any, reading: Reading, folder: Path) -> list[Member]:
     if len(set(paths)) < len(paths):
         twice = next(path for path in paths if paths.count(path) > 1)
         raise InputError(f"{twice.name} is given twice. Name each file once.")
-    files = [read_series(read_table(one, i, reading), reading) for i, one in enumerate(sources, 1)]
-    joined = join(files, reading)
+    tables = (table for i, one in enumerate(sources, 1) for table in read_tables(one, i, reading))
+    joined = join([read_series(table, reading) for table in tables], reading)
     if len({series.numbered for series in joined}) > 1:
         raise InputError(
             f"{next(s for s in joined if s.numbered).files[0]} has no times, so it cannot be "

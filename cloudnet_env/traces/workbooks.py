@@ -13,15 +13,15 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
 from cloudnet_env.traces.cells import kind_of
 from cloudnet_env.traces.files import blocks
-from cloudnet_env.traces.layout import HEAD_ROWS, Row, build_table
-from cloudnet_env.traces.reading import Reading, listing, quoted
-from cloudnet_env.traces.table import JOINT, Table, find_name, number_text
+from cloudnet_env.traces.layout import HEAD_ROWS, build_table
+from cloudnet_env.traces.reading import Reading, listing
+from cloudnet_env.traces.table import JOINT, Row, Table, find_name, number_text
 
 _EXCEL_ROWS = 2**20
 
 
-def read_workbook(path: Path, reading: Reading) -> Table:
-    """The table on the workbook's one sheet of data, or on the sheet that the options name."""
+def read_workbook(path: Path, reading: Reading) -> list[Table]:
+    """The table on the workbook's one sheet of data, or on each sheet that the options name."""
     import openpyxl
 
     # A zip archive is read by seeking, which a gzipped one would do from its start each time.
@@ -31,8 +31,9 @@ def read_workbook(path: Path, reading: Reading) -> Table:
         try:
             _check_size(path, copy)
             book = openpyxl.load_workbook(copy, read_only=True, data_only=True, keep_links=False)
-            sheet = _choose_sheet(path.name, book.worksheets, reading)
-            return build_table(path.name, _rows(sheet), reading)
+            sheets = _choose_sheets(path.name, book.worksheets, reading)
+            names = [f"{path.name} [{s.title}]" if len(sheets) > 1 else path.name for s in sheets]
+            return [build_table(n, _rows(s), reading) for n, s in zip(names, sheets, strict=True)]
         except InputError:
             raise
         except Exception as error:  # openpyxl has no error of its own for a damaged part.
@@ -54,23 +55,23 @@ def _check_size(path: Path, copy: IO[bytes]) -> None:
         )
 
 
-def _choose_sheet(name: str, sheets: list[Any], reading: Reading) -> Any:
-    wanted = reading.options.sheet
-    if wanted is not None:
-        titles = [sheet.title for sheet in sheets]
-        return sheets[find_name(wanted, titles, f"{name} has", "sheet", "sheet", reading)]
+def _choose_sheets(name: str, sheets: list[Any], reading: Reading) -> list[Any]:
+    wanted, titles = reading.options.sheet, [sheet.title for sheet in sheets]
+    if wanted and (wanted != ("all",) or "all" in titles):
+        found = (find_name(one, titles, f"{name} has", "sheet", "sheet", reading) for one in wanted)
+        return [sheets[index] for index in dict.fromkeys(found)]
     if len(sheets) == 1:
-        return sheets[0]
+        return sheets
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    found = [sheet for sheet in visible if _holds_data(sheet)] or visible
-    if len(found) != 1:
-        titles = [sheet.title for sheet in found or sheets]
+    chosen = [sheet for sheet in visible if _holds_data(sheet)] or visible or sheets
+    titles = [sheet.title for sheet in chosen]
+    if len(chosen) > 1 and not wanted:
         raise InputError(
             f"{name} has several sheets that may hold the data: {listing(titles)}. Choose one, as "
-            f"in {reading.option('sheet', titles[0])}."
+            f"in {reading.option('sheet', titles[0])}, or give {reading.option('sheet', 'all')}."
         )
-    reading.note(f"{name}: read the sheet {quoted(found[0].title)}; no other holds a table.")
-    return found[0]
+    reading.note(f"{name}: read {listing(titles)}, as no other sheet holds a table.")
+    return chosen
 
 
 def _holds_data(sheet: Any) -> bool:

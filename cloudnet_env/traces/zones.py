@@ -96,6 +96,15 @@ def header_zone(header: str, words: list[str]) -> tzinfo | None:
     return None
 
 
+def are_akin(one: tzinfo, other: tzinfo) -> bool:
+    """Whether two zones have the same offset in winter, so that one may refine the other."""
+    winter = (
+        min(datetime(2024, month, 15, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
+        for zone in (one, other)
+    )
+    return len(set(winter)) == 1
+
+
 def to_utc(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
     """The first and the last instant at which the zone's clocks show `wall`.
 
