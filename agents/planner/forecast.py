@@ -14,8 +14,8 @@ LEADS = np.array([1, 2, 4, 8, 16, 32])
 # It is forecast from its means over this many of the latest slots, and two means over the group.
 SPANS = np.array([1, 2, 6, 24, 96])
 # Their weights before any data, and the share of each that is left a slot later.
-PRIOR = np.array([0.6, 0.0, 0.1, 0.15, 0.0, 0.0, 0.0])
-PRIOR_DECAY = np.array([0.8, 0.8, 0.95, 0.99, 1.0, 1.0, 1.0])
+PRIOR = np.array([0.7, 0.0, 0.05, 0.1, 0.0, 0.0, 0.0])
+PRIOR_DECAY = np.array([0.85, 0.85, 0.95, 0.99, 1.0, 1.0, 1.0])
 SHARED_PULL = 3.0
 OWN_PULL = 100.0
 HALF_LIFE = 200.0

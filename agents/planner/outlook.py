@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.planner.forecast import Forecaster
+from agents.planner.forecast import RECENT, Forecaster
 from agents.planner.period import periods
 from cloudnet_env.checks import Array
 from cloudnet_env.cloud import CloudProblem
@@ -11,7 +11,7 @@ from cloudnet_env.problem import Slot
 # The slots that are remembered. Nothing that is kept grows past this.
 WINDOW = 1024
 # A fit costs in step with the window, so fits come this much less often as it fills.
-SLOTS_PER_WAIT = 16
+SLOTS_PER_WAIT = 32
 LONGEST_WAIT = 32
 ERROR_RATE = 0.06
 LINK_RATES = np.array([0.02, 0.2, 1.0])
@@ -81,17 +81,12 @@ class Outlook:
         for name, forecaster in self.forecasters.items():
             given = self.given[name][:slots]
             if self.seen:
-                values = forecaster.ahead(slots)
+                values = np.maximum(forecaster.ahead(slots), self._least(name))
             elif len(given) and np.isfinite(given[0]).all():
                 values = np.tile(given[0], (slots, 1))
             else:
                 return None
             np.copyto(values[: len(given)], given, where=np.isfinite(given))
-            if name == "arrivals" or self.problem.congestion is None:
-                # A forecast of 0 for a price that cannot be negative would make a center free.
-                least = forecaster.history[-96:].min(0) / 2 if self.seen else 0.0
-                values = np.maximum(values, least * (name == "prices"))
-                np.copyto(values[: len(given)], given, where=np.isfinite(given))
             series[name] = values
         self.expected = series["arrivals"][0].copy()
         return series
@@ -101,3 +96,11 @@ class Outlook:
         if self.problem.link_cost_varies and self.seen:
             return self.links[self.link_errors.argmin()]
         return self.problem.network.link_cost
+
+    def _least(self, name: str) -> Array | float:
+        if name == "arrivals":
+            return 0.0
+        if self.problem.congestion is not None:
+            return -np.inf
+        # Under the quadratic cost, a forecast that overshot to 0 would make a center free.
+        return self.forecasters[name].history[-RECENT:].min(0) / 2

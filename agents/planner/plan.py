@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from agents.marginal import marginal_cost
 from agents.planner.solver import Program, Solution, solve
 from cloudnet_env.checks import Array
 from cloudnet_env.cloud import CloudProblem
@@ -62,7 +63,8 @@ class Plans:
         energy, linear = problem.energy(prices)
         total = inflow.sum()
         load = min(total / slots, network.center_capacity.sum()) or network.capacity.max() or 1.0
-        marginal = self._marginal_cost(load, energy[0], linear[0], link_cost)
+        slope, base = marginal_cost(problem, prices[0], link_cost)
+        marginal = (slope * load + base).item()
         price = marginal or problem.holding_cost or problem.leftover_cost or 1.0
         work = load / max(nodes, network.data_centers)
 
@@ -102,12 +104,6 @@ class Plans:
         found = solve(program, guess)
         self.last = tuple(part * unit for part, unit in zip(found, units, strict=True))
         return problem.project(self.last[0][0])
-
-    def _marginal_cost(self, load: float, energy: Array, linear: Array, link_cost: Array) -> float:
-        """About what one more unit costs, with `load` a slot spread evenly. Spikes are ignored."""
-        links = link_cost[self.problem.network.link_capacity > 0]
-        serving = np.sort(2 * energy * load / len(energy) + np.abs(linear))[(len(energy) - 1) // 2]
-        return float(serving + (2 * links.mean() * load / links.size if links.size else 0.0))
 
 
 def _safety(waste: float, holding: float) -> float:

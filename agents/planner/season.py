@@ -9,8 +9,8 @@ from cloudnet_env.checks import Array
 FADING = (0.95, 0.5)
 # The weights, before any data, of the five estimates in `pattern`.
 PRIOR = np.array([0.3, 0.3, 0.2, 0.1, 0.0])
-SHARED_PULL = 20.0
-OWN_PULL = 100.0
+SHARED_PULL = 30.0
+OWN_PULL = 300.0
 HALF_LIFE = 4.0  # in cycles
 
 
