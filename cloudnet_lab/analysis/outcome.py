@@ -1,0 +1,89 @@
+"""The analysis of a run, which can show itself."""
+
+from dataclasses import dataclass
+
+from cloudnet_lab.analysis.bounds import Assumption, Bound
+from cloudnet_lab.analysis.constants import Constants
+from cloudnet_lab.table import Table
+from cloudnet_lab.text import number
+
+SAMPLED_NOTE = (
+    "G, M, V(g) and V(D) are maxima over sampled points. They and the limits may be too low."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis:
+    """One agent on one seed, beside the paper's theory.
+
+    Attributes:
+        optimality_gap: the cost above the offline optimum, which is `u1` + `u2`.
+        u2: the per-slot optima's cost above the offline optimum. No agent changes it.
+        largest_fit: the highest that the fit stood after any slot.
+        assumptions: `convex`, `bounded`, `compact`, `slater` and `slow`.
+        bounds: `queues`, `multipliers`, `fit`, `regret`, `u2` and `optimality_gap`.
+    """
+
+    scenario: str
+    agent: str
+    seed: int
+    horizon: int
+    regret: float
+    static_regret: float
+    optimality_gap: float
+    u2: float
+    fit: float
+    largest_fit: float
+    constants: Constants
+    assumptions: dict[str, Assumption]
+    bounds: dict[str, Bound]
+    notes: tuple[str, ...]
+
+    @property
+    def u1(self) -> float:
+        """The agent's part of the optimality gap, which is its regret."""
+        return self.regret
+
+    def _tables(self) -> list[Table]:
+        c = self.constants
+        figures = {
+            "dynamic regret, U1": self.regret,
+            "per-slot above offline, U2": self.u2,
+            "optimality gap": self.optimality_gap,
+            "static regret": self.static_regret,
+            "fit": self.fit,
+            "largest fit": self.largest_fit,
+            "variation of minimisers, V(x*)": c.minimiser_variation,
+            "variation of constraints, V(g)": c.constraint_variation,
+            "variation of dual functions, V(D)": c.dual_variation,
+        }
+        title = f"{self.agent} on {self.scenario}: {self.horizon:,} slots, seed {self.seed}"
+        box = "V(D) is not defined: a slot with shortfall has no optimal multiplier."
+        if c.multiplier_box is not None:
+            largest = number(max(c.multiplier_box))
+            box = f"V(D) is over the box from 0 to the per-slot multipliers, at most {largest}."
+        measured = [[name, number(value)] for name, value in figures.items()]
+        assumed = [
+            [each.statement, "holds" if each.holds else "FAILS", each.figures]
+            for each in self.assumptions.values()
+        ]
+        verdicts = {True: "holds", False: "EXCEEDED", None: "no bound"}
+        bounded = [
+            [each.statement, verdicts[each.holds], number(each.measured), number(each.limit)]
+            for each in self.bounds.values()
+        ]
+        reasons = dict.fromkeys(each.reason for each in self.bounds.values() if each.reason)
+        notes = [f"No bound: {reason}." for reason in reasons] + [SAMPLED_NOTE] * c.sampled
+        return [
+            Table(["measure", "value"], measured, title, [box, *self.notes]),
+            Table(["assumption", "verdict", "figures"], assumed, words=3),
+            Table(["bound", "verdict", "measured", "limit"], bounded, notes=notes, words=2),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        from cloudnet_lab.page import table_html
+
+        return "".join(map(table_html, self._tables()))

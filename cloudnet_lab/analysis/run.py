@@ -1,0 +1,98 @@
+"""Play one run and measure everything that the paper's theory speaks of."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.base import Agent
+from agents.steps import SteppedAgent
+from cloudnet_env.catalog import ScenarioLike, make_scenario
+from cloudnet_env.checks import checked_count
+from cloudnet_env.cloud import CloudProblem
+from cloudnet_env.convex.problem import ConvexProblem
+from cloudnet_env.episode import Episode
+from cloudnet_env.errors import InputError
+from cloudnet_env.simulation import Simulation
+from cloudnet_lab.analysis.bounds import assumptions, bounds
+from cloudnet_lab.analysis.cloud import cloud_constants
+from cloudnet_lab.analysis.convex import convex_constants
+from cloudnet_lab.analysis.outcome import Analysis
+from cloudnet_lab.spec import AgentLike, AgentSpec
+from cloudnet_lab.text import number
+
+# ε is a linear program with a variable an edge.
+MAX_EDGES = 50_000
+
+
+def analyse(
+    scenario: ScenarioLike = "drift", agent: AgentLike = "mosp", seed: int = 0, **arguments: Any
+) -> Analysis:
+    """Play one agent on one seed, and set its figures beside the paper's bounds.
+
+    A bound is given only where its assumptions hold. Otherwise the analysis says which fails.
+
+    Args:
+        scenario: a name, a TOML file or a `Scenario`.
+        agent: a spec such as `"mosp:mu=2"`, a class, or a pair of either with its parameters.
+        arguments: those of `make_scenario`, such as `horizon`.
+    """
+    made, spec = make_scenario(scenario, **arguments), AgentSpec.of(agent)
+    problem = made.problem
+    if not isinstance(problem, CloudProblem | ConvexProblem):
+        raise InputError("analyse needs a cloud network, or a scenario from convex_scenario.")
+    checked_count("The length of an action to analyse", problem.action_size, most=MAX_EDGES)
+    episode = made.draw(checked_count("seed", seed, least=0))
+    player = spec.build(made, lambda: episode)
+    measured, norms = _play(player, episode)
+    constants = (
+        cloud_constants(problem, episode)
+        if isinstance(problem, CloudProblem)
+        else convex_constants(problem, episode)
+    )
+    return Analysis(
+        made.name,
+        spec.label,
+        seed,
+        made.horizon,
+        **measured,
+        constants=constants,
+        assumptions=assumptions(constants),
+        bounds=bounds(player, made.horizon, constants, measured, norms),
+        notes=_shortfall_notes(episode),
+    )
+
+
+def _play(agent: Agent, episode: Episode) -> tuple[dict[str, float], list[float]]:
+    """The run's measures, and MOSP's ‖λ‖ after each slot, which the runner does not keep."""
+    simulation, cost, fits, norms = Simulation(episode), 0.0, [], []
+    obs, info = simulation.opening()
+    agent.reset()
+    while not simulation.finished:
+        obs, _, info = simulation.step(agent.act(obs))
+        cost, regret = cost + info["cost"], info["regret"]
+        fits.append(info["fit"])
+        agent.observe(obs, info)
+        if isinstance(agent, SteppedAgent):
+            norms.append(float(np.linalg.norm(getattr(agent, "multipliers", 0.0))))
+    gap = cost - float(episode.offline.costs.sum())
+    return {
+        "regret": regret,
+        "static_regret": cost - float(episode.static.costs.sum()),
+        "optimality_gap": gap,
+        "u2": gap - regret,
+        "fit": fits[-1],
+        "largest_fit": max(fits),
+    }, norms
+
+
+def _shortfall_notes(episode: Episode) -> tuple[str, ...]:
+    shortfalls = {
+        "per-slot": episode.per_slot.shortfall,
+        "static": episode.static.shortfall,
+        "offline": episode.offline.shortfall,
+    }
+    return tuple(
+        f"Shortfall: the {name} optimum misses its constraint by up to {number(short.max())}."
+        for name, short in shortfalls.items()
+        if short.any()
+    )
