@@ -62,19 +62,32 @@ def check_document(document: Document) -> None:
     _check_keys(document, ("format", *SETTINGS, *SHARED_OPTIONS, *ROLES, "network"), "")
     if not isinstance(document.get("name", ""), str):
         raise InputError(f"name must be text in quotes, not {document['name']!r}.")
-    for key in (*ROLES, "network"):
-        if not isinstance(document.get(key, {}), dict):
-            raise InputError(f"{key} must be a table: a line [{key}], with its keys under it.")
+    if not isinstance(document.get("network", {}), dict):
+        raise InputError("network must be a table: a line [network], with its keys under it.")
+    _check_keys(document.get("network", {}), NETWORK_KEYS, " in [network]")
     for role in ROLES:
         if role in document or role in ("prices", "arrivals"):
-            files = document.get(role, {}).get("file")
-            listed = files if isinstance(files, list) else [files]
-            known = ["file", "column", *TraceOptions.__dataclass_fields__]
-            known += _CARBON_KEYS * (role == "carbon")
-            _check_keys(document.get(role, {}), known, f" in [{role}]")
-            if not listed or not all(isinstance(file, str) and file for file in listed):
-                raise InputError(f'The scenario needs a table [{role}] with file = "NAME.csv".')
-    _check_keys(document.get("network", {}), NETWORK_KEYS, " in [network]")
+            for table in tables_of(role, document) or [{}]:
+                _check_trace(role, table)
+    if len(tables_of("carbon", document)) > 1:
+        raise InputError("A scenario has one table [carbon]. List several files in its key file.")
+
+
+def tables_of(role: str, document: Document) -> list[Any]:
+    """The tables of a role: one for [prices], and any number for [[prices]]."""
+    found = document.get(role, [])
+    return found if isinstance(found, list) else [found]
+
+
+def _check_trace(role: str, table: Any) -> None:
+    files = None
+    if isinstance(table, dict):
+        known = ["file", "column", *TraceOptions.__dataclass_fields__]
+        _check_keys(table, known + list(_CARBON_KEYS) * (role == "carbon"), f" in [{role}]")
+        files = table.get("file")
+    listed = files if isinstance(files, list) else [files]
+    if not listed or not all(isinstance(file, str) and file for file in listed):
+        raise InputError(f'The scenario needs a table [{role}] with file = "NAME.csv".')
 
 
 def _check_keys(table: Mapping[str, Any], known: Any, place: str) -> None:
@@ -86,10 +99,10 @@ def _check_keys(table: Mapping[str, Any], known: Any, place: str) -> None:
             raise InputError(error)
 
 
-def reading_for(role: str, document: Document, style: Style) -> Reading:
+def reading_for(role: str, table: Document, document: Document, style: Style) -> Reading:
     """How to read one trace: by its own table's options, and then by those at the top."""
     shared = {key: document[key] for key in SHARED_OPTIONS if key in document}
     TraceOptions.checked(shared)
-    own = {k: v for k, v in document[role].items() if k not in ("file", *_CARBON_KEYS)}
+    own = {k: v for k, v in table.items() if k not in ("file", *_CARBON_KEYS)}
     place = f" in [{role}]" if style == "file" else f" for the {role}"
     return Reading(TraceOptions.checked(shared | own, place), style, role)

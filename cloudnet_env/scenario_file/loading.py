@@ -19,8 +19,10 @@ from cloudnet_env.scenario_file.document import (
     check_document,
     read_document,
     reading_for,
+    tables_of,
 )
 from cloudnet_env.scenario_file.figures import per_center, per_link, varying_link_cost
+from cloudnet_env.traces.cells import name_key
 from cloudnet_env.traces.reading import Reading, Style, quoted
 from cloudnet_env.traces.trace import Trace, read_aligned
 
@@ -43,19 +45,14 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 def build_scenario(document: Document, folder: Path, style: Style) -> tuple[Scenario, Document]:
     """A document's scenario, and the document with all that was derived for it written in."""
     check_document(document)
-    readings = {role: reading_for(role, document, style) for role in ROLES if role in document}
-    requests = [(document[role]["file"], reading) for role, reading in readings.items()]
-    traces = dict(zip(readings, read_aligned(requests, folder), strict=True))
-    for role in readings:
-        if role != "prices":
-            _refuse_negative(traces[role], readings[role])
+    traces, readings = _read_traces(document, folder, style)
     nodes, centers = traces["arrivals"].names, traces["prices"].names
     checked_count("The number of links", len(nodes) * len(centers), most=MAX_LINKS)
     notes = [note for trace in traces.values() for note in trace.notes]
     prices, arrivals, carbon = traces["prices"].values, traces["arrivals"].values, None
     if "carbon" in traces:
         carbon, price, note = carbon_intensity(
-            traces["carbon"], document["carbon"], centers, readings["carbon"]
+            traces["carbon"], tables_of("carbon", document)[0], centers, readings["carbon"]
         )
         prices = prices + price * carbon
         notes.append(note)
@@ -88,6 +85,38 @@ def build_scenario(document: Document, folder: Path, style: Style) -> tuple[Scen
     return scenario, document
 
 
+def _read_traces(
+    document: Document, folder: Path, style: Style
+) -> tuple[dict[str, Trace], dict[str, Reading]]:
+    """Each role's trace, with the series of all its tables side by side, and its last reading."""
+    requests = [
+        (table["file"], reading_for(role, table, document, style))
+        for role in ROLES
+        for table in tables_of(role, document)
+    ]
+    traces: dict[str, Trace] = {}
+    for trace, (_, reading) in zip(read_aligned(requests, folder), requests, strict=True):
+        if reading.role != "prices":
+            _refuse_negative(trace, reading)
+        before = traces.get(reading.role)
+        traces[reading.role] = trace if before is None else _beside(before, trace, reading)
+    return traces, {reading.role: reading for _, reading in requests}
+
+
+def _beside(left: Trace, right: Trace, reading: Reading) -> Trace:
+    taken = set(map(name_key, left.names))
+    for name in right.names:
+        if name_key(name) in taken:
+            raise InputError(
+                f"Two tables [[{reading.role}]] have a series {quoted(name)}. Give one another "
+                f"name, as in {reading.option('rename', (name, 'NEW'))}."
+            )
+    values = np.hstack((left.values, right.values))
+    return replace(
+        left, names=left.names + right.names, values=values, notes=left.notes + right.notes
+    )
+
+
 def _refuse_negative(trace: Trace, reading: Reading) -> None:
     for slot, series in np.argwhere(trace.values < 0)[:1]:
         when = f"slot {slot + 1}"
@@ -108,11 +137,13 @@ def _with_network(
         "No network was given, so one was derived from the data. Its capacities and costs are "
         "assumptions, not measurements. One unit of work is taken to draw 1 MWh"
     )
-    if "scale" not in document["arrivals"]:
+    tables = tables_of("arrivals", document)
+    if not any("scale" in table for table in tables):
         scale = work_scale(arrivals)
         arrivals = arrivals * scale
-        document = document | {"arrivals": document["arrivals"] | {"scale": scale}}
-        note += f" and to be {1 / scale:,.10g} of the arrivals"
+        scaled = [table | {"scale": scale} for table in tables]
+        document = document | {"arrivals": scaled if len(scaled) > 1 else scaled[0]}
+        note += f" and to stand for {1 / scale:,.10g} in the arrivals' file" * (scale != 1)
     note += ", so the savings in percent mean more than the sums of money."
     return derive(prices, arrivals, nodes) | document, arrivals, note
 

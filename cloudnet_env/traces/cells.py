@@ -55,7 +55,7 @@ RANGE = re.compile(r"\s+(?:[-–—]|to|bis)\s+|\s*[–—]\s*|(?<=[\dZ])/(?=\d{
 NUMBER = re.compile(
     r"(\()?([-+−–])?(?:(?:[A-Z]{1,2})?[$€£¥₹]\s?|(?:USD|EUR|GBP)\s)?([-+−–])?"
     r"((?:\d(?:[\d.,'’]|\s(?=\d{3}))*|[.,]\d+)(?:[eE][-+]?\d+)?)"
-    r"(\s?[$€£¥₹%](?:/\w+)?|\s[^\W\d][\w/]{0,11}|[kKMG]|-)?(?(1)\))"
+    r"(\s?[$€£¥₹%](?:/\w+)?|\s[^\W\d][\w/]{0,11}|[kKMG](?:\s[\w/]{1,12})?|-)?(?(1)\))"
 )
 _TIME_WORDS = frozenset(
     {"time", "timestamp", "datetime", "date", "day", "hour", "minute", "period", "interval"}
@@ -98,7 +98,10 @@ def name_key(name: str) -> str:
 
 def words_of(name: str) -> list[str]:
     """The words of a header, in lower case: `HourUTC` and `hour_utc` give the same two."""
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return re.findall(
+        r"[^\W\d_]+|\d+",
+        re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z]{2})", " ", name).lower(),
+    )
 
 
 def names_a_time(header: str) -> bool:

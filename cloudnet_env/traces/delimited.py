@@ -12,10 +12,13 @@ from cloudnet_env.traces import limits
 from cloudnet_env.traces.cells import kind_of
 from cloudnet_env.traces.files import TextFile
 from cloudnet_env.traces.layout import HEAD_ROWS, build_table
-from cloudnet_env.traces.reading import Reading
+from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.table import Row, Table
 
 _HEAD_CHARACTERS = 4 * 2**20
+# The Common Log Format of web servers. Its extensions add fields at the end.
+_ACCESS_LOG = re.compile(r'(\S+) \S+ \S+ \[([^\]]{20,32})\] "((?:[^"\\]|\\.)*)" (\d{3}) (\d+|-)')
+_ACCESS_COLUMNS = ("client", "time", "request", "status", "bytes")
 
 
 def read_delimited(file: TextFile, reading: Reading) -> Table:
@@ -32,9 +35,24 @@ def read_delimited(file: TextFile, reading: Reading) -> Table:
     if head and (declared := re.fullmatch(r'"?sep=([^"\r\n])"?\s*', head[0], re.IGNORECASE)):
         delimiter, head[0] = delimiter or declared[1], "\n"
     name = file.path.name
+    if not delimiter and 2 * sum(bool(_ACCESS_LOG.match(line)) for line in head) > len(head):
+        reading.note(f"{name} is a web server's log, with the columns {listing(_ACCESS_COLUMNS)}.")
+        return build_table(name, _requests(name, chain(head, lines)), reading, " ", file.line_count)
     delimiter = delimiter or _find_delimiter(name, head)
     rows = _rows(name, chain(head, lines), delimiter)
     return build_table(name, rows, reading, delimiter, file.line_count)
+
+
+def _requests(name: str, lines: Iterable[str]) -> Iterator[Row]:
+    yield 0, list(_ACCESS_COLUMNS)
+    for number, line in enumerate(lines, 1):
+        if match := _ACCESS_LOG.match(line):
+            yield number, list(match.groups())
+        elif line.strip():
+            raise InputError(
+                f"{name}, row {number}: {quoted(line.strip())} is not a request like the other "
+                "rows. Correct or delete it."
+            )
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:

@@ -107,7 +107,12 @@ def _check_units(table: Table, column: Column, units: dict[str, int], reading: R
             f"{listing([column.cell(row) for row in rows])}. Export the values unformatted."
         )
     if units and "" not in units:
-        unit = next(iter(units))
+        unit, row = units.popitem()
+        if re.match(r"(?:[kKMG]|Mil|Bil|Mio)\b", unit):
+            raise InputError(
+                f"{table.at(row)}: {quoted(column.cell(row))} in the column {quoted(column.name)} "
+                "is abbreviated. Export the values unformatted."
+            )
         reading.note(f"{table.name}: the column {quoted(column.name)} is in {quoted(unit)}.")
 
 

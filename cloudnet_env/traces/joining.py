@@ -41,6 +41,8 @@ def join(files: Sequence[list[Series]], reading: Reading) -> list[Series]:
         extent = (min(s.extent[0] for s in joined), max(s.extent[1] for s in joined))
         if any(len(series.files) > 1 for series in joined):
             joined = [replace(series, extent=extent) for series in joined]
+    if reading.role == "prices" and len({series.files for series in joined}) > 1:
+        reading.note("The files' prices were taken to be in one currency, for one unit of energy.")
     names = [series.name for series in joined]
     for old, new in reading.options.rename:
         index = find_name(old, names, owner, "series", "rename", reading)

@@ -122,6 +122,12 @@ def _find_header(name: str, head: Sequence[Row], delimiter: str, reading: Readin
         )
 
     best = max(range(first), key=fitness, default=None)
+    if best is not None and any(kinds[best][i] == usual[i] == "time" for i in used):
+        raise InputError(
+            f"{name}, row {head[best][0]}: the row has a time, but words where the rows below have "
+            f"numbers. Correct it; or, if it is the header, give "
+            f"{reading.option('header_row', head[best][0])}."
+        )
     if best is not None and any((head[best][1] + [""] * len(usual))[i].strip() for i in values):
         return best
     untimed = "time" not in usual and not _may_be_epoch(head[first][1][0])

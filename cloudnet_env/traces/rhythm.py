@@ -187,13 +187,13 @@ def _stamped_at_end(timeline: Timeline, times: Ints, step: int, reading: Reading
     if timeline.stamp == "end":
         reading.note(f"{name}: each time marks the end of its {format_duration(step)}.")
     first, last = stamps.wall[times.argmin()], stamps.wall[times.argmax()]
-    if timeline.stamp is None and first % DAY == step and last % DAY == 0:
+    if timeline.stamp is None and first % DAY == step:
         doubt = (
-            f"{name} runs from {format_time(first)} to {format_time(last)}, as a file does whose "
+            f"{name} starts at {format_time(first)}, one step after midnight, as a file does whose "
             "times mark the end of each interval"
         )
         # A time that carries its own offset was written by a program, and seldom means an end.
-        if (stamps.offset == ABSENT).any():
+        if last % DAY == 0 and (stamps.offset == ABSENT).any():
             raise InputError(f"{doubt}. Give {reading.either('stamp', 'end', 'start')}.")
         reading.note(
             f"{doubt}. They were read as starts; if not, give {reading.option('stamp', 'end')}."

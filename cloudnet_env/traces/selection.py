@@ -21,6 +21,7 @@ _CALENDAR_QUALIFIERS = {"number", "ending", "beginning", "settlement", "delivery
 _ROW_NUMBER_NAMES = {"column1", "index", "id", "row", "no", "no.", "nr", "#", "n", "unnamed:0"}
 _PLACE_WORDS = {"region", "regionid", "area", "zone", "node", "pnode", "hub", "location", "market"}
 _PLACE_WORDS |= {"point", "country", "respondent"}
+_TOTALS = {"total", "sum", "all", "grand total"}
 _QUANTITY = re.compile(r"demand|volume|quantity|\bload\b|forecast|generation|consumption")
 _CURRENCIES = {"€": "eur", "$": "usd", "£": "gbp"}
 _CURRENCY_CODES = {"eur", "usd", "gbp", "dkk", "sek", "nok", "chf", "pln", "czk", "aud", "cad"}
@@ -73,6 +74,12 @@ def series_keys(
         limits.check_shape(table.name, 1, len(pairs))
         parts = [(names[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs]
         names = [f"{name} {label or '(blank)'}".strip() for name, label in parts]
+    totals = [name for name in names if name.lower() in _TOTALS]
+    if totals and len(names) > 1 and reading.role == "arrivals" and not reading.options.series:
+        raise InputError(
+            f"{table.name} has the series {quoted(totals[0])}, which may count the others' work "
+            f"again. Choose from {listing(names)}, as in {reading.option('series', names[0])}."
+        )
     return keys, names
 
 
@@ -149,6 +156,14 @@ def value_columns(
             f"{reading.option('aggregate', 'count')}."
         )
     names = [column.name for column in values]
+    unnamed = [name for name in names if re.fullmatch(r"column (?!1$)\d+", name)]
+    headed = any(not re.fullmatch(r"column \d+", column.name) for column in values)
+    if unnamed and headed and not log:
+        raise InputError(
+            f"{table.name}: {unnamed[0]} has numbers but no header. They may be the decimals of "
+            "the column before, cut off at a comma. Name the column in the file, or choose the "
+            f"columns to read, as in {reading.option('columns', names[0])}."
+        )
     if log and not options.aggregate and reading.role in ("", "arrivals"):
         raise InputError(
             f"{table.name} has a row for each event, at uneven times. To count the rows in each "
@@ -179,13 +194,20 @@ def _is_bookkeeping(column: Column, timeline: Timeline) -> bool:
         return False
     words = set(words_of(column.name))
     if words & _CALENDAR_WORDS and words <= _CALENDAR_WORDS | _CALENDAR_QUALIFIERS:
-        return not timeline.numbered
+        # Two letters may as well be the code of a country or a language.
+        most = 2200 if "year" in words else 25 if len(key) == 2 else 366
+        small = all(len(cell) <= 4 and int(cell) <= most for cell in column.sample)
+        return not timeline.numbered and (small or key == "slot")
     if key not in _ROW_NUMBER_NAMES:
         return False
     cells = column.coded[1]
     numbers = sorted(int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19)
     rows = len(timeline.table.rows)
-    return len(numbers) == rows and numbers[0] <= 1 and numbers[-1] - numbers[0] == rows - 1
+    return (
+        len(numbers) == rows
+        and (numbers[0] <= 1 or rows > 2)
+        and numbers[-1] - numbers[0] == rows - 1
+    )
 
 
 def _names_series(column: Column, keys: Ints) -> bool:
@@ -209,7 +231,7 @@ def _are_unlike(timeline: Timeline, values: Sequence[Column], role: str) -> bool
     names = [" ".join(words_of(column.name)) for column in values]
     quantities = role != "arrivals" and any(_QUANTITY.search(name) for name in names)
     prices = role == "arrivals" and any("price" in name for name in names)
-    totals = any(name in ("total", "sum", "all", "grand total") for name in names)
+    totals = any(name in _TOTALS for name in names)
     return len(units) > 1 or quantities or prices or totals
 
 

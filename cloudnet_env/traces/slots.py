@@ -7,7 +7,15 @@ import numpy as np
 
 from cloudnet_env.checks import MAX_SLOTS, MAX_VALUES, Array
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces.durations import DAY, Ints, distinct_times, format_duration, parse_duration
+from cloudnet_env.traces.durations import (
+    DAY,
+    HOUR,
+    SECOND,
+    Ints,
+    distinct_times,
+    format_duration,
+    parse_duration,
+)
 from cloudnet_env.traces.reading import Reading, counted, quoted
 from cloudnet_env.traces.repairs import FILLED, covered, without_gaps
 from cloudnet_env.traces.series import Series, bounds
@@ -155,17 +163,26 @@ def _no_common_span(late: Member, early: Member, brief: bool, slot: int) -> Inpu
     elif late[1] is early[1]:
         remedy = f"If one file continues the other, give {reading.option('join', 'end')}."
     else:
+        moved, still = (early, late) if early[1].role == "arrivals" else (late, early)
         remedy = (
             "Export the same period for both, or move one in time, as in "
-            f"{reading.option('shift', _shift_towards(late[0], early[0]))}."
+            f"{moved[1].option('shift', _shift_towards(moved[0], still[0]))}."
         )
     lack = f"no whole slot of {format_duration(slot)}" if brief else "no common span"
     return InputError(f"There is {lack}: {'; '.join(covers)}. {remedy}")
 
 
 def _shift_towards(series: Series, other: Series) -> str:
-    """Whole weeks, so that the days of the week stay what they were."""
-    return f"-{max(1, (series.extent[0] - other.extent[0]) // (7 * DAY))}w"
+    """The roundest shift that makes two series meet. Whole weeks keep the days of the week."""
+    (start, end), (low, high) = series.extent, other.extent
+    for unit in (7 * DAY, DAY, HOUR, SECOND):
+        below = (low - start) // unit * unit
+        shared, shift = max(
+            (min(end + s, high) - max(start + s, low), s) for s in (below, below + unit)
+        )
+        if 2 * shared > min(end - start, high - low):
+            break
+    return "-" * (shift < 0) + format_duration(abs(shift))
 
 
 def on_grid(series: Series, edges: Ints, slot: int, reading: Reading) -> Array:

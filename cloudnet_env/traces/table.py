@@ -84,9 +84,14 @@ class Column:
     @cached_property
     def kind(self) -> Kind:
         """What the column holds. A few words among figures are faults in a column of figures."""
-        kinds = Counter(map(kind_of, self.sample))
-        if not kinds:
+        if not self.sample:
             return "blank"
+        kinds: Counter[Kind] = Counter()
+        for piece in self.pieces():
+            filled = [cell for cell in piece if not is_blank(cell)]
+            kinds.update(map(kind_of, filled[:: 1 + len(filled) // _SAMPLE]))
+            if kinds.total() >= _SAMPLE // 4:
+                break
         if kinds["time"] > kinds["number"] and 4 * kinds["time"] >= kinds["text"]:
             return "time"
         return "number" if 4 * kinds["number"] >= kinds["text"] else "text"
@@ -141,19 +146,25 @@ class Table:
         return find_name(wanted, names, f"{self.name} has", "column", option, reading)
 
 
-def find_name(
-    wanted: str, names: Sequence[str], owner: str, noun: str, option: str, reading: Reading
-) -> int:
-    """The index of the one name that is `wanted`, or else of the one that holds its words."""
+def matching_names(wanted: str, names: Sequence[str]) -> list[int]:
+    """The indices of the names that are `wanted`, or else of those that hold its words."""
     key, words = name_key(wanted), words_of(wanted)
     found = [i for i, name in enumerate(names) if name == wanted]
     found = found or [i for i, name in enumerate(names) if name_key(name) == key]
-    if not found and words:
-        phrase = f" {' '.join(words)} "
-        found = [i for i, name in enumerate(names) if phrase in f" {' '.join(words_of(name))} "]
-        if len(found) == 1:
-            reading.note(f"{quoted(wanted)} was taken for the {noun} {quoted(names[found[0]])}.")
+    if found or not words:
+        return found
+    phrase = f" {' '.join(words)} "
+    return [i for i, name in enumerate(names) if phrase in f" {' '.join(words_of(name))} "]
+
+
+def find_name(
+    wanted: str, names: Sequence[str], owner: str, noun: str, option: str, reading: Reading
+) -> int:
+    """The index of the one name that matches. `option` is the one that `wanted` came from."""
+    found = matching_names(wanted, names)
     if len(found) == 1:
+        if name_key(names[found[0]]) != name_key(wanted):
+            reading.note(f"{quoted(wanted)} was taken for the {noun} {quoted(names[found[0]])}.")
         return found[0]
     choices = [names[i] for i in found] or list(names)
     example = (choices[-1], "VALUE") if option in ("where", "rename") else choices[-1]

@@ -162,7 +162,7 @@ def _calendar_columns(table: Table) -> list[Column]:
 
 
 def _within(column: Column, low: int, high: int) -> bool:
-    if column.kind != "number" or not all(cell[:1].isdecimal() for cell in column.sample):
+    if column.kind != "number":
         return False
     numbers = whole_numbers(column)
     known = numbers[numbers != ABSENT]

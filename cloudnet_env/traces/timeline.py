@@ -20,7 +20,9 @@ from cloudnet_env.traces.zones import ZONE_MARKS, are_akin, header_zone, mark_of
 
 _ZONE_HEADERS = {"timezone", "tz", "zeitzone", "utcoffset", "tzoffset"}
 _FLAG_WORDS = {"dst", "dstflag", "repeated", "isdst"}
+_FLAGS = {"y", "n", "yes", "no", "true", "false", "t", "f", "0", "1", "s", "w"}
 _CLOCK_NAME = re.compile(r"(?:^[\d\s./:-]+\s[-–]\s[\d\s./:-]+|(?=[A-Z]+/))\(?([A-Z/]{3,11})\)?$")
+_CUT_TIME = re.compile(r"\d(?!\d* [^\W\d]+$)")  # Not a count such as "24 rows".
 _MOST_FOOTER_ROWS = 50
 
 
@@ -80,13 +82,15 @@ def read_timeline(table: Table, reading: Reading) -> Timeline:
         stamps, stamp = add_hours(table, stamps, hours, stamp, zone, reading)
     elif (stamps.wall_end != ABSENT).any():
         stamp = "start"
+    elif stamp is None and _ends_days_at_24(first):
+        stamp = "end"
     elif stamp == "start" and (ends := end_column(table, first)):
         stamps = replace(stamps, wall_end=read_stamps(table, ends, reading).wall)
     if marks is not None:
         stamps = _with_marks(table, stamps, marks, zone, reading)
         used |= {table.columns.index(marks)}
     flags = (i for i, c in enumerate(table.columns) if _FLAG_WORDS & set(words_of(c.name)))
-    flag = next((i for i in flags if len(table.columns[i].labelled[1]) <= 3), None)
+    flag = next((i for i in flags if _holds_flags(table.columns[i])), None)
     if len(columns) > 1 or sum(column.kind == "time" for column in table.columns) > 1:
         reading.note(f"{table.name}: times are from {listing([c.name for c in columns])}.")
     timeline = Timeline(table, stamps, used if flag is None else used | {flag}, zone, stamp, flag)
@@ -110,6 +114,16 @@ def _slot_numbers(table: Table, column: Column, reading: Reading) -> Ints:
         f"slot numbers. If it counts seconds, give {reading.option('time_format', 'epoch-s')}; if "
         f"it holds values, give {reading.option('time_column', 'none')}."
     )
+
+
+def _holds_flags(column: Column) -> bool:
+    return {cell.lower() for cell in column.sample} <= _FLAGS
+
+
+def _ends_days_at_24(column: Column) -> bool:
+    """Whether midnight is written 24:00 and never 00:00, as the end of a day's last interval."""
+    midnights = (re.search(r"[ T](24|00?):00(?::00)?$", cell) for cell in column.coded[1][:3000])
+    return {match[1] for match in midnights if match} == {"24"}
 
 
 def _holds_zones(column: Column) -> bool:
@@ -179,9 +193,10 @@ def _data_rows(table: Table, stamps: Stamps, columns: Sequence[Column], reading:
         cells = [column.cell(i) for column in rest.columns]
         written = " ".join(cells[table.columns.index(column)] for column in columns).strip()
         edge = not first < row < last
-        remark = all(kind_of(cell) in ("text", "blank") for cell in cells)
+        others = (cell for c, cell in zip(table.columns, cells, strict=True) if c not in columns)
+        remark = all(kind_of(cell) in ("text", "blank") for cell in others)
         # "Total", a unit or a footnote, as against a time that was mistyped or cut short.
-        harmless = not re.search(r"\d", written) or (remark and not written[0].isdecimal())
+        harmless = not re.search(r"\d", written) or (remark and not _CUT_TIME.match(written))
         lone = remark and sum(map(bool, cells)) == 1 < len(cells)
         if i >= _MOST_FOOTER_ROWS or not (harmless and (edge or lone)):
             fault = f"{quoted(written)} is not a time" if written else "there is no time"
@@ -195,6 +210,6 @@ def _data_rows(table: Table, stamps: Stamps, columns: Sequence[Column], reading:
             )
     reading.note(
         f"{table.name}: skipped {counted(len(untimed), 'row')} with no time, such as a total or a "
-        f"footnote (row {table.rows[untimed[0]]})."
+        f"footnote (row {table.rows[untimed[0]]}: {quoted(rest.columns[0].cell(0))})."
     )
     return timed

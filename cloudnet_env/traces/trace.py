@@ -14,11 +14,12 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import SECOND, format_duration, format_time
 from cloudnet_env.traces.joining import join
 from cloudnet_env.traces.options import TraceOptions
-from cloudnet_env.traces.reading import Reading, counted, listing
+from cloudnet_env.traces.reading import Reading, counted, listing, quoted
 from cloudnet_env.traces.repairs import cleaned
 from cloudnet_env.traces.series import read_series
 from cloudnet_env.traces.slots import Member, grid, on_grid, slot_length
 from cloudnet_env.traces.sources import expand, read_tables
+from cloudnet_env.traces.table import Table, matching_names
 from cloudnet_env.traces.zones import iana_name, parse_zone
 
 _MOST_NOTES = 20
@@ -108,7 +109,17 @@ def _read_members(source: Any, reading: Reading, folder: Path) -> list[Member]:
         twice = next(path for path in paths if paths.count(path) > 1)
         raise InputError(f"{twice.name} is given twice. Name each file once.")
     tables = (table for i, one in enumerate(sources, 1) for table in read_tables(one, i, reading))
-    joined = join([read_series(table, reading) for table in tables], reading)
+    files = []
+    used: set[str] = set()
+    for table in tables:
+        own = _for_table(table, reading) if len(sources) > 1 else reading
+        used.update(own.options.columns)
+        files.append(read_series(table, own))
+    for name in set(reading.options.columns) - used:
+        raise InputError(
+            f"No file has a column {quoted(name)}. Check {reading.option('columns', name)}."
+        )
+    joined = join(files, reading)
     if len({series.numbered for series in joined}) > 1:
         raise InputError(
             f"{next(s for s in joined if s.numbered).files[0]} has no times, so it cannot be "
@@ -119,6 +130,14 @@ def _read_members(source: Any, reading: Reading, folder: Path) -> list[Member]:
         reading.note(f"Left out the series that have no values: {listing(empty, 5)}.")
         joined = [series for series in joined if series.name not in empty]
     return [(cleaned(series, reading), reading) for series in joined]
+
+
+def _for_table(table: Table, reading: Reading) -> Reading:
+    """The reading for one of several files, each of which need have only some of the columns."""
+    names = [column.name for column in table.columns]
+    wanted = reading.options.columns
+    own = tuple(name for name in wanted if name.isdecimal() or matching_names(name, names))
+    return replace(reading, options=replace(reading.options, columns=own or wanted))
 
 
 def _display_zone(members: Sequence[Member]) -> tzinfo:

@@ -159,6 +159,30 @@ def test_dashboard_layouts(read, check):
     check(trace, "2024-05-01T10:00", 1, range(6))
 
 
+def test_a_web_servers_log(read, refusal, check):
+    rows = [
+        f'192.0.2.1 - - [10/Oct/2023:13:{clock} -0700] "GET /a,b HTTP/1.1" {status} 23 "-" "x; y"'
+        for clock, status in [("55:36", 200), ("55:37", 404), ("57:02", 200)]
+    ]
+    check(read(rows, aggregate="count", slot="1min"), "2023-10-10T20:55", 1, [2, 0, 1])
+    trace = read(rows, aggregate="count", slot="1min", where="status=200")
+    check(trace, "2023-10-10T20:55", 1, [1, 0, 1])
+    assert "row 4" in refusal([*rows, "restarting"], aggregate="count", slot="1min")
+
+
+def test_one_day_between_rows_of_titles_types_and_counts(read, check):
+    head = ["C,Report", "H,Date,Hour Ending,Price", "H,Date,HE,Number"]
+    rows = [f"D,05/13/2024,{hour:02},{hour}.5" for hour in range(1, 25)]
+    check(read([*head, *rows, "T,24 lines"]), "2024-05-13", 60, np.arange(1.5, 25))
+    rows = [f"2024;05;13;{hour};{hour}.50;" for hour in range(1, 25)]
+    check(read(["PRICES;", *rows, "*"]), "2024-05-13", 60, np.arange(1.5, 25))
+
+
+def test_an_end_in_utc_outranks_a_local_time(read, check):
+    rows = [f"05/13/2024 0{hour}:00,05/13/2024 0{hour + 5}:00,{hour}" for hour in (2, 3)]
+    check(read(["Interval,GMTIntervalEnd,LMP", *rows]), "2024-05-13T06:00", 60, [2, 3])
+
+
 @pytest.mark.parametrize(
     ("pattern", "options", "shape", "first", "mean"),
     [

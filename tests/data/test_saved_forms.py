@@ -128,6 +128,9 @@ def test_a_saved_form_reads_as_the_clean_file(read, form):
         ('{"time": [1, 2]}', "is JSON"),
         ("<!DOCTYPE html>\n<html>", "is HTML"),
         (b"\xd0\xcf\x11\xe0" + bytes(40), "old or encrypted Excel"),
+        ("time,a,\n2024-05-13,1,5\n2024-05-14,2,", "column 3 has numbers but no header"),
+        ("time,a\n2024-05-13,1.5K req/s\n2024-05-14,2K req/s", "is abbreviated"),
+        ("2024-05-13,oops\n2024-05-14,2\n2024-05-15,2", "row 1: the row has a time, but words"),
         ("price\n1,5\n2,5\n", "decimal marks"),
         ("time,v\nMay 13 22:00,1\nMay 13 23:00,2\n", "not a full date"),
     ],
@@ -164,6 +167,7 @@ def test_a_header_of_two_rows_names_the_series_by_both(read):
 def test_figures_that_only_resemble_times_stay_values(read):
     trace = read(["date,bytes per day", "2024-01-01,1700000000", "2024-01-02,1700086400"])
     assert trace.values[:, 0].tolist() == [1700000000, 1700086400]
+    assert read("time,he,dst,id\n2024-01-01,900,2,70\n2024-01-02,800,3,9").values.shape == (2, 3)
     assert read("views,clicks\n45000,1\n45001,2").times is None
 
 

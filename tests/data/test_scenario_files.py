@@ -97,6 +97,17 @@ def test_traces_meet_on_their_common_span_in_utc(load, save):
     assert series(india)["prices"][:, 0].tolist() == [10.5, 11.5]
 
 
+def test_each_of_several_tables_has_its_own_options(load, save):
+    save("end;cents\n2024-05-01 11:00;1,5\n2024-05-01 12:00;2,5", "far.csv")
+    far = '[[prices]]\nfile = "far.csv"\nstamp = "end"\ntimezone = "+10:00"\nscale = 10\n'
+    text = far + TRACES.replace("[prices]", "[[prices]]")
+    scenario = load(text)
+    assert scenario.network.center_names == ("cents", "East", "West", "North")
+    assert series(scenario)["prices"].tolist() == [[15, 10, 20, 30], [25, 11, 21, 31]]
+    with pytest.raises(InputError, match=r"Two tables .* have a series 'cents'"):
+        load(far + text)
+
+
 def test_traces_of_different_periods_meet_only_by_a_shift(load, save):
     save([row.replace("05-01", "05-15") for row in hourly("time,web", 1, 2, 3)], "load.csv")
     with pytest.raises(InputError, match=r'no common span.*shift = "-2w" under \[arrivals\]'):
@@ -118,6 +129,16 @@ def test_unlike_columns_do_not_pass_for_data_centers(load, save, header):
     save(hourly(header, "x,1,2", "x,3,4"), "prices.csv")
     with pytest.raises(InputError, match="may measure different things"):
         load(TRACES)
+
+
+def test_a_total_does_not_pass_for_a_mapping_node(load, save):
+    save(hourly("time,web,api,Total", "1,2,3", "4,5,9"), "load.csv")
+    with pytest.raises(InputError, match="'web', 'api', 'Total'"):
+        load(TRACES)
+    save(hourly("time,site,v", "web,1", "web,2") + hourly("", "Total,1", "Total,2"), "load.csv")
+    with pytest.raises(InputError, match="count the others' work again"):
+        load(TRACES)
+    assert load(TRACES + 'series = "web"').network.node_names == ("web",)
 
 
 def test_link_costs_that_vary(load, save):

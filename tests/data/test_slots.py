@@ -152,6 +152,9 @@ def test_files_join_end_to_end_or_side_by_side(save, check, tmp_path):
     other = save(table([10, 20, 30, 50, 70, 90], 30, "w", 2), "other.csv")
     trace = read_trace([early, other])
     assert (trace.names, trace.values.tolist()) == (("v", "w"), [[2, 15], [3, 40]])
+    assert read_trace([early, other], columns=["w", "v"]).names == ("v", "w")
+    with pytest.raises(InputError, match="No file has a column 'x'"):
+        read_trace([early, other], columns=["w", "v", "x"])
 
     twin = save(table([7, 8, 9]), "twin.csv")
     with pytest.raises(InputError, match=r"may-1\.csv, row 2 and twin\.csv, row 2.*join='side'"):

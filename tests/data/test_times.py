@@ -153,6 +153,7 @@ def test_stamps_that_look_like_ends_are_asked_about(read, refusal, check):
     assert "stamp='end' or stamp='start'" in refusal(rows)
     check(read(rows, stamp="end"), "2024-05-01T00:00", 60, range(1, 25))
     check(read(rows, stamp="start"), "2024-05-01T01:00", 60, range(1, 25))
+    check(read("time,v\n2024-05-01 23:00,1\n2024-05-01 24:00,2"), "2024-05-01T22:00", 60, [1, 2])
     check(read(["Interval End,v", *rows[1:]]), "2024-05-01T00:00", 60, range(1, 25))
 
 
