@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -94,7 +95,7 @@ class Scenario:
             problem,
             recording,
             times=None if times is None else _checked_times(times, len(prices)),
-            timezone=timezone,
+            timezone=_checked_zone(timezone),
             carbon=None if carbon is None else checked_array("carbon", carbon, prices.shape),
             notes=tuple(notes),
         )
@@ -221,3 +222,10 @@ def _checked_times(times: ArrayLike, horizon: int) -> NDArray[np.datetime64]:
     if stamps.shape != (horizon,) or not (stamps[1:] > stamps[:-1]).all():
         raise InputError(f"times must be {horizon} times, each later than the one before")
     return stamps
+
+
+def _checked_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, TypeError, OSError):
+        raise InputError(f"Unknown time zone {name!r}. Use a name such as Europe/Berlin.") from None

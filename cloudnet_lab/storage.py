@@ -1,5 +1,6 @@
 """A result on disk: `summary.json`, per-slot CSVs, plots and the report."""
 
+import csv
 import json
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -7,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
@@ -102,11 +102,14 @@ def load_result(folder: Path) -> Result:
 def _loaded(folder: Path, summary: dict[str, Any]) -> Result:
     shape = len(summary["seeds"]), summary["setting"]["horizon"]
 
-    def table(path: Path) -> pd.DataFrame:
-        return pd.read_csv(folder / path, float_precision="round_trip")
+    def columns(path: Path) -> list[tuple[str, ...]]:
+        """Each column, with its name first."""
+        with open(folder / path, encoding="utf-8", newline="") as file:
+            return list(zip(*csv.reader(file), strict=True))
 
     def by_center(path: Path) -> Array:
-        return table(path).iloc[:, -len(summary["centers"]) :].to_numpy(float).reshape(shape[1], -1)
+        values = [column[1:] for column in columns(path)[-len(summary["centers"]) :]]
+        return np.array(values, dtype=float).reshape(len(values), shape[1]).T
 
     def runs(entries: dict[str, Any]) -> dict[str, Array]:
         return {name: np.array(entry["runs"], dtype=float) for name, entry in entries.items()}
@@ -114,15 +117,14 @@ def _loaded(folder: Path, summary: dict[str, Any]) -> Result:
     agents, times = {}, None
     for place, (label, entries) in enumerate(summary["agents"].items()):
         slots, served = _files(place, label)
-        curves = table(slots).drop(columns=["seed", "slot"])
-        if "time" in curves:
-            stamps = curves.pop("time")[: shape[1]]
+        curves = {c[0]: c[1:] for c in columns(slots) if c[0] not in ("seed", "slot")}
+        if stamps := curves.pop("time", ())[: shape[1]]:
             times = np.array([stamp.removesuffix("Z") for stamp in stamps], dtype="datetime64[ms]")
         agents[label] = AgentResult(
             entries.pop("clairvoyant"),
             entries.pop("parameters"),
             runs(entries),
-            {name: curves[name].to_numpy(float).reshape(shape) for name in curves},
+            {name: np.array(curve, dtype=float).reshape(shape) for name, curve in curves.items()},
             by_center(served) if summary["centers"] else None,
         )
     return Result(
