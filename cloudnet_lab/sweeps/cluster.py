@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Collection
-from concurrent.futures import CancelledError
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -40,6 +39,7 @@ class DaskWorkers:
                 f"Cannot reach a Dask scheduler at {scheduler}: {error}. Check the address, "
                 "which looks like tcp://HOST:8786."
             ) from None
+        self._completed = distributed.as_completed(loop=self._client.loop)
 
     @property
     def width(self) -> int:
@@ -48,20 +48,18 @@ class DaskWorkers:
     def submit(self, work: Any) -> Any:
         future = self._client.submit(run_packed, __version__, *pack(work), pure=False)
         self._pending.add(future)
+        self._completed.add(future)
         return future
 
     def finished(self, pending: Collection[Any]) -> Collection[Any]:
-        try:
-            done = self._dask.wait(list(pending), return_when="FIRST_COMPLETED").done
-        except CancelledError:
-            done = None
-        if not done or any(future.cancelled() for future in done):
+        future = next(self._completed)
+        if future.cancelled():
             raise InputError(
                 "The Dask scheduler was lost, or cancelled the work. What was stored is safe: "
                 "run the same sweep again."
             )
-        self._pending -= done
-        return done
+        self._pending.remove(future)
+        return [future]
 
     def died(self, error: BaseException) -> bool:
         return isinstance(error, self._dask.KilledWorker)

@@ -17,7 +17,7 @@ from cloudnet_lab.progress import progress_bar
 from cloudnet_lab.runner import batch_key, batch_size, episodes_at_once
 from cloudnet_lab.spec import AgentSpec, describe
 from cloudnet_lab.sweeps.grid import Grid, GridLike, read_grid
-from cloudnet_lab.sweeps.keys import agent_key, episode_keys, run_key
+from cloudnet_lab.sweeps.keys import agent_key, episode_keys, files_key, run_key
 from cloudnet_lab.sweeps.results import SweepResult
 from cloudnet_lab.sweeps.store import Store, open_store
 from cloudnet_lab.sweeps.tasks import Item, Task, cause
@@ -93,6 +93,7 @@ class _State:
             self.episodes.append(episode_keys(scenario, grid.seeds, grid.limit))
             settings.append(provenance.setting(scenario))
             parameters.append([_used(spec, scenario) for spec in grid.specs])
+        self.files = {id(spec): files_key(spec) for spec in grid.specs}
         agents = [agent_key(spec) for spec in grid.specs]
         keys = [
             run_key(episode, seed, agent)
@@ -115,9 +116,18 @@ class _State:
             if isinstance(outcome, str):
                 self.result.fail(task.items[0].key, outcome)
             else:
+                self._check_unchanged(task)
                 store.write("runs", provenance.digest(outcome)[:24], outcome)
                 self.result.record(outcome)
             tick(len(task.items))
+
+    def _check_unchanged(self, task: Task) -> None:
+        """A run of edited files must not be stored under the key of what they were before."""
+        for spec in {id(item.spec): item.spec for item in task.items if item.spec}.values():
+            if files_key(spec) != self.files[id(spec)]:
+                raise InputError(
+                    f"The files of agent {spec.label!r} changed during the sweep. Run it again."
+                )
 
     def _unfinished(self) -> Iterator[tuple[int, Scenario]]:
         for place, point in enumerate(self.grid.scenarios):

@@ -3,14 +3,15 @@
 import math
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from agents.registry import check_parameters
-from cloudnet_env.catalog import SHIPPED, SYNTHETIC, make_scenario
+from cloudnet_env.catalog import SYNTHETIC, make_scenario
 from cloudnet_env.checks import checked_count, unknown
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
@@ -89,7 +90,9 @@ def _grid(table: Mapping[str, Any], folder: Path) -> Grid:
     sizes = (sum(math.prod(map(len, e.values())) for e in part) for part in (scenarios, agents))
     checked_count("The number of runs", len(seeds) * math.prod(sizes), most=MAX_RUNS)
 
-    points = tuple(_scenario(point, folder) for point in _points(scenarios))
+    # A file is read once, so an edit during the sweep cannot mix two versions of it.
+    load = cache(make_scenario)
+    points = tuple(_scenario(point, folder, load) for point in _points(scenarios))
     specs = tuple(_agent(point, folder) for point in _points(agents))
     return Grid(points, specs, tuple(seeds), limit)
 
@@ -126,12 +129,13 @@ def _points(entries: list[dict[str, list[Any]]]) -> list[dict[str, Any]]:
     return list(points.values())
 
 
-def _scenario(point: dict[str, Any], folder: Path) -> ScenarioPoint:
+def _scenario(
+    point: dict[str, Any], folder: Path, load: Callable[[Any], Scenario]
+) -> ScenarioPoint:
     source = point.pop("name")
     name = source.name if isinstance(source, Scenario) else str(source)
-    named = name in SYNTHETIC or name in SHIPPED
-    if isinstance(source, str) and not named and Path(source).suffix:
-        source = folder / source
+    if isinstance(source, str | os.PathLike) and name not in SYNTHETIC:
+        source = load(folder / source if Path(source).suffix else source)
     return ScenarioPoint(name, source, point)
 
 

@@ -3,11 +3,12 @@
 import dataclasses
 import inspect
 import os
+import pickle
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -21,6 +22,9 @@ from cloudnet_lab.spec import AgentSpec
 REVISION = 1
 OURS = ("agents", "cloudnet_env", "cloudnet_lab")
 LENGTH = 24
+LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+# Entries of a class that say nothing of what it does, or that differ from process to process.
+HIDDEN = ("_abc_impl", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
 
 
 def episode_keys(scenario: Scenario, seeds: tuple[int, ...], limit: bool) -> list[str]:
@@ -38,8 +42,14 @@ def episode_keys(scenario: Scenario, seeds: tuple[int, ...], limit: bool) -> lis
 def agent_key(spec: AgentSpec) -> str:
     """A key from the agent's code, its parameters, and the content of any file that they name."""
     name = spec.name if isinstance(spec.name, str) else spec.name.__qualname__
-    parameters = {k: read_files(v) if names_files(k, v) else v for k, v in spec.parameters.items()}
-    return digest((name, *_code(spec.cls), *_parts(parameters)))
+    others = {k: v for k, v in spec.parameters.items() if not names_files(k, v)}
+    return digest((name, files_key(spec), *_bytecode(spec.cls), *_parts(others)))
+
+
+def files_key(spec: AgentSpec) -> str:
+    """A key from the files that an agent reads: its own source, and those that it is given."""
+    given = {k: read_files(v) for k, v in spec.parameters.items() if names_files(k, v)}
+    return digest((*_sources(spec.cls), *_parts(given)))
 
 
 def run_key(episode: str, seed: int, agent: str) -> str:
@@ -64,7 +74,6 @@ def read_files(path: str | os.PathLike[str]) -> dict[str, bytes]:
 
 def local_modules(value: Any) -> list[ModuleType]:
     """The user's own modules behind a class or a function, and those that they use in turn."""
-    libraries = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
     found: dict[str, ModuleType] = {}
     waiting = list(getattr(value, "__mro__", [value]))
     while waiting:
@@ -74,7 +83,7 @@ def local_modules(value: Any) -> list[ModuleType]:
             continue
         file = getattr(sys.modules.get(name), "__file__", None)
         # A script's classes are keyed by value, so that an edit to its grid is no change.
-        if file and name != "__main__" and not file.startswith(libraries):
+        if file and name != "__main__" and not file.startswith(LIBRARIES):
             found[name] = sys.modules[name]
             waiting += [v for v in vars(found[name]).values() if _is_code(v)]
     return [found[name] for name in sorted(found)]
@@ -84,31 +93,50 @@ def _is_code(value: Any) -> bool:
     return isinstance(value, ModuleType | type) or inspect.isfunction(value)
 
 
-def _code(value: Any) -> Iterator[object]:
-    """The source files of a user's class or function, or its own code if it has no file."""
+def _sources(value: Any) -> Iterator[object]:
     for module in local_modules(value):
         file = Path(str(module.__file__))
         yield file.read_bytes() if file.is_file() else None
+
+
+def _bytecode(value: Any) -> Iterator[object]:
+    """A user's class or function as it is in memory, which may be older than its file.
+
+    One with no file of its own, as in a notebook, is followed into the values that it refers to.
+    """
+    local = {module.__name__ for module in local_modules(value)}
     for part in getattr(value, "__mro__", [value]):
-        name = getattr(part, "__qualname__", "")
-        if getattr(part, "__module__", None) == "__main__" or "<" in name:
+        module, name = getattr(part, "__module__", None), getattr(part, "__qualname__", "")
+        if module == "__main__" or "<" in name:
             yield from _by_value(part, set())
+        elif module in local:
+            members = vars(part).values() if isinstance(part, type) else [part]
+            for function in filter(inspect.isfunction, members):
+                yield from map(_instructions, _code_objects(function))
+
+
+def _code_objects(function: Any) -> list[CodeType]:
+    codes = [function.__code__]
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+    return codes
+
+
+def _instructions(code: CodeType) -> object:
+    constants = [c for c in code.co_consts if not inspect.iscode(c)]
+    return code.co_code, code.co_names, list(_parts(constants))
 
 
 def _by_value(value: Any, seen: set[int]) -> Iterator[object]:
-    """The bytecode of something defined in a script, and the values that it refers to."""
     if id(value) in seen:
         return
     seen.add(id(value))
     uses: dict[str, Any] = {}
     if isinstance(value, type):
-        hidden = ("_abc_impl", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
-        uses = {k: v for k, v in vars(value).items() if k not in hidden and "dataclass" not in k}
+        uses = {k: v for k, v in vars(value).items() if k not in HIDDEN and "dataclass" not in k}
     elif inspect.isfunction(value):
-        codes = [value.__code__]
-        for code in codes:
-            codes += [c for c in code.co_consts if inspect.iscode(c)]
-            yield code.co_code, code.co_names, [c for c in code.co_consts if not inspect.iscode(c)]
+        for code in _code_objects(value):
+            yield _instructions(code)
             uses |= {n: value.__globals__[n] for n in code.co_names if n in value.__globals__}
         uses |= inspect.getclosurevars(value).nonlocals
         uses["<defaults>"] = value.__defaults__, value.__kwdefaults__
@@ -135,10 +163,13 @@ def _parts(value: Any) -> Iterator[object]:
             yield from _parts(item)
     elif _is_code(value):
         yield getattr(value, "__qualname__", value.__name__)
-        yield from _code(value)
+        yield from (*_sources(value), *_bytecode(value))
     elif dataclasses.is_dataclass(value):
         yield from _parts(type(value))
         yield from _parts({f.name: getattr(value, f.name) for f in dataclasses.fields(value)})
     else:
-        yield from _code(type(value))
-        yield cloudpickle.dumps(value)
+        yield from _parts(type(value))
+        try:
+            yield cloudpickle.dumps(value)
+        except (TypeError, pickle.PicklingError):
+            yield repr(value)
