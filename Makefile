@@ -1,0 +1,42 @@
+# Each target makes the virtual environment that it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+RUN := .venv-run
+DEV := .venv
+
+.PHONY: compare test lint examples wheel oldest benchmark
+
+compare: $(RUN)/installed
+	$(RUN)/bin/cloudnet compare $(ARGS)
+
+test: $(DEV)/installed
+	$(DEV)/bin/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: $(DEV)/installed
+	$(DEV)/bin/ruff check .
+	$(DEV)/bin/ruff format --check .
+	$(DEV)/bin/mypy
+	$(DEV)/bin/lint-imports --no-cache
+
+examples: $(DEV)/installed
+	$(DEV)/bin/python scripts/run_examples.py README.md docs/*.md
+
+wheel: $(DEV)/installed
+	$(DEV)/bin/python scripts/check_install.py
+
+# The tests of the environments, on the oldest Gymnasium that pyproject.toml admits.
+oldest: $(DEV)/installed
+	$(DEV)/bin/pip install --quiet --no-deps --upgrade --target $(DEV)/oldest gymnasium==1.1.0
+	PYTHONPATH=$(abspath $(DEV)/oldest) $(MAKE) test ARGS="tests/core tests/learning"
+
+benchmark: $(DEV)/installed
+	$(DEV)/bin/python scripts/benchmark.py $(ARGS)
+
+$(RUN)/installed: pyproject.toml
+	$(PYTHON) -m venv $(RUN)
+	$(RUN)/bin/pip install --quiet --editable .
+	touch $@
+
+$(DEV)/installed: pyproject.toml requirements-dev.txt
+	$(PYTHON) -m venv $(DEV)
+	$(DEV)/bin/pip install --quiet --requirement requirements-dev.txt
+	touch $@
