@@ -1,6 +1,7 @@
 """Algorithm 2 against Algorithm 1, and its messages."""
 
 import copy
+import json
 import pickle
 
 import gymnasium as gym
@@ -118,3 +119,13 @@ def test_a_comparison_lists_the_messages():
 def test_bad_options_are_refused(parameters):
     with pytest.raises(InputError, match=next(iter(parameters))):
         play("iid", **parameters)
+
+
+def test_a_saved_state_keeps_the_messages_in_flight():
+    env = gym.make("CloudNet-v0", scenario=sparse(3), track_regret=False)
+    agent, fresh = (make_agent("mosp-distributed", env, delay=3, loss=0.2) for _ in range(2))
+    _, obs = advance(env, agent, env.reset(seed=0)[0], 10)
+    fresh.load_state(json.loads(json.dumps(agent.state())))
+    twin = advance(copy.deepcopy(env), fresh, obs, 20)[0]
+    np.testing.assert_array_equal(twin, advance(env, agent, obs, 20)[0])
+    assert fresh.figures() == agent.figures()

@@ -1,0 +1,123 @@
+"""A reproduction on disk: its figures, its tables and its report."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from cloudnet_lab import plots, report
+from cloudnet_lab.folders import staged
+from cloudnet_lab.page import Picture, Section, write_page
+from cloudnet_lab.reproduction.claims import CASES, FAST_ODG, MOSP, SLOW_ODG
+from cloudnet_lab.reproduction.matching import mosp_label
+from cloudnet_lab.reproduction.outcome import Reproduction
+from cloudnet_lab.statistics import margin
+from cloudnet_lab.style import COLOURS, DASHES, legend, new_figure, save_figure, short_number, tidy
+from cloudnet_lab.text import slug, write_csv
+
+CURVES = ("cost", "regret", "fit")
+SCANNED = {"fit": "Final fit", "cost": "Mean cost"}
+
+
+def save_reproduction(found: Reproduction, folder: Path, overwrite: bool) -> Path:
+    """Write every file, or none."""
+    summary = found.summary()
+    with staged(folder, overwrite) as stage:
+        text = json.dumps(summary, indent=1, allow_nan=False)
+        (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
+        write_csv(
+            stage / "claims.csv",
+            ["case", "claim", "steps", "verdict", "figure", "against"],
+            (
+                (claim["case"], claim["claim"], steps, claim[steps]["verdict"], *pair)
+                for claim in summary["claims"]
+                for steps in ("stated", "matched")
+                if claim[steps]
+                for pair in claim[steps]["figures"]
+            ),
+        )
+        for case, title in CASES.items():
+            for curve in CURVES:
+                figure = _paper_figure(found, case, curve)
+                for kind in ("png", "pdf"):
+                    save_figure(figure, stage / f"{slug(title).lower()}-{curve}.{kind}")
+        write_page(stage / "report.html", "The paper's experiments", _sections(found))
+    return folder
+
+
+def _paper_figure(found: Reproduction, case: str, curve: str) -> Figure:
+    """The paper's lines, and MOSP at the step that matches ODG(1)'s fit."""
+    mu = found.matches[case][FAST_ODG]
+    labels = [MOSP, *([mosp_label(mu)] if mu else []), SLOW_ODG, FAST_ODG]
+    yardsticks = ["per-slot", "offline"] * (curve == "cost")
+    return plots.curve_figure(found.results[case], curve, labels + yardsticks)
+
+
+def _scan_figure(found: Reproduction, case: str, name: str) -> Figure:
+    """MOSP's fit or cost against its dual step, with each ODG as a level line."""
+    scan, result, figure = found.scans[case], found.results[case], new_figure()
+    axes, values = figure.subplots(), getattr(scan, name)
+    mean, half, measure = values.mean(0), margin(values), "fit" if name == "fit" else "mean_cost"
+    lines = {MOSP: axes.plot(scan.mu, mean, color=COLOURS[0], linewidth=1.4)[0]}
+    if half is not None:
+        axes.fill_between(scan.mu, mean - half, mean + half, color=COLOURS[0], alpha=0.16, lw=0)
+    for i, rival in enumerate((SLOW_ODG, FAST_ODG), 1):
+        level = result[rival].estimate(measure).mean
+        lines[rival] = axes.axhline(level, color=COLOURS[i], linestyle=DASHES[i - 1], lw=1.2)
+        if mu := found.matches[case][rival]:
+            axes.plot(mu, result[mosp_label(mu)].estimate(measure).mean, "o", color=COLOURS[i])
+    lines["stated μ"] = axes.axvline(result[MOSP].parameters["mu"], color="#222222", lw=0.9)
+    axes.set_xscale("log", base=2)
+    tidy(axes, "MOSP's dual step μ", title=f"{SCANNED[name]}, {CASES[case]}")
+    axes.xaxis.set_major_formatter(short_number)
+    legend(figure, list(lines.values()), list(lines))
+    return figure
+
+
+def _headline(found: Reproduction) -> str:
+    claims = found.summary()["claims"]
+
+    def tally(verdicts: Iterable[str]) -> str:
+        counts = Counter(verdicts)
+        return f"{counts['holds']} held, {counts['fails']} failed, {counts['unclear']} unclear"
+
+    stated = tally(claim["stated"]["verdict"] for claim in claims)
+    matched = tally((claim["matched"] or claim["stated"])["verdict"] for claim in claims)
+    text = f"{len(claims)} claims were checked. At the paper's stated steps: {stated}."
+    if all(matches[FAST_ODG] for matches in found.matches.values()):
+        text += f" At the dual step that matches ODG(1)'s fit: {matched}."
+    return text
+
+
+def _curves_section(found: Reproduction, case: str) -> Section:
+    pictures = [Picture(_paper_figure(found, case, c), report.CAPTIONS[c]) for c in plots.CURVES]
+    text = ["Lines are means over the networks, in their 95% bands."]
+    return Section("Over time", text * (len(found.results[case].seeds) > 1), pictures=pictures)
+
+
+def _sections(found: Reproduction) -> list[Section]:
+    claims = [found.claims_table(case) for case in CASES]
+    scans = [
+        Picture(
+            _scan_figure(found, case, name),
+            f"{title} in {CASES[case]}. A dot marks the step that gives MOSP that ODG's fit.",
+        )
+        for case in CASES
+        for name, title in SCANNED.items()
+    ]
+    sections = [
+        Section("Claims", [_headline(found), " ".join(found.reading())], claims),
+        Section("Matching ODG's fit", tables=[found.matches_table()], pictures=scans),
+    ]
+    for case, result in found.results.items():
+        parts = (
+            _curves_section(found, case),
+            report.ranking_section(result),
+            report.differences_section(result),
+            report.setting_section(result),
+        )
+        sections += [replace(part, title=f"{CASES[case]}: {part.title}") for part in parts if part]
+    return sections

@@ -1,0 +1,110 @@
+"""`cloudnet reproduce`: its runs, its verdicts and its files."""
+
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cloudnet_env import InputError
+from cloudnet_lab import compare, reproduce
+from cloudnet_lab.cli import main
+from cloudnet_lab.reproduction.claims import CLAIMS
+from cloudnet_lab.reproduction.matching import StepScan
+
+
+@pytest.fixture(scope="module")
+def found():
+    return reproduce(3)
+
+
+def claim(case, text):
+    return next(each for each in CLAIMS if (each.case, each.text) == (case, text))
+
+
+def test_each_run_is_a_comparison_on_a_network_of_its_own(found):
+    alone = compare("diurnal", ["mosp"], [2], network_seed=2, limit=False)
+    np.testing.assert_array_equal(
+        found.results["diurnal"]["mosp"].curves["regret"][2], alone["mosp"].curves["regret"][0]
+    )
+
+
+def test_mosp_has_odgs_fit_at_the_matching_step(found):
+    for case, matches in found.matches.items():
+        for rival, mu in matches.items():
+            fits = [found.results[case][a].estimate("fit").mean for a in (f"mosp:mu={mu}", rival)]
+            assert fits[0] == pytest.approx(fits[1], rel=0.05)
+
+
+def test_a_claim_that_fails_as_stated_holds_at_the_matching_step(found):
+    claims = {(c["case"], c["claim"]): c for c in found.summary()["claims"]}
+    similar = claims["iid", "MOSP's fit is similar to ODG(1)'s"]
+    assert (similar["stated"]["verdict"], similar["matched"]["verdict"]) == ("fails", "holds")
+    fits = [found.results["iid"][a].estimate("fit").mean for a in ("mosp", "odg:mu=1")]
+    assert similar["stated"]["figures"] == (tuple(fits),)
+
+
+@pytest.mark.parametrize(
+    ("text", "measure", "other", "ratios", "verdict"),
+    [
+        ("MOSP costs less than ODG(1)", "mean_cost", "odg:mu=1", [0.9, 0.91, 0.9], "holds"),
+        ("MOSP costs less than ODG(1)", "mean_cost", "odg:mu=1", [1.1, 1.11, 1.1], "fails"),
+        ("MOSP costs less than ODG(1)", "mean_cost", "odg:mu=1", [0.8, 1.1, 1.0], "unclear"),
+        ("MOSP costs slightly more than offline", "mean_cost", "offline", [1.05] * 3, "holds"),
+        ("MOSP costs slightly more than offline", "mean_cost", "offline", [0.95] * 3, "fails"),
+        ("MOSP costs slightly more than offline", "mean_cost", "offline", [1.15] * 3, "fails"),
+        ("MOSP's fit is similar to ODG(1)'s", "fit", "odg:mu=1", [1.9] * 3, "holds"),
+        ("MOSP's fit is similar to ODG(1)'s", "fit", "odg:mu=1", [0.4] * 3, "fails"),
+    ],
+)
+def test_a_verdict_follows_the_figures(found, text, measure, other, ratios, verdict):
+    result = found.results["iid"]
+    mosp = replace(result["mosp"], measures={measure: result[other].measures[measure] * ratios})
+    changed = replace(result, agents=result.agents | {"mosp": mosp})
+    assert claim("iid", text).judge(changed).verdict == verdict
+
+
+@pytest.mark.parametrize(("power", "verdict"), [(0.5, "holds"), (1, "fails")])
+def test_a_start_up_cost_does_not_make_linear_regret_flatten(found, power, verdict):
+    result, regret = found.results["iid"], 1e6 + np.arange(1.0, 501) ** power
+    mosp = replace(result["mosp"], curves={"regret": np.tile(regret, (3, 1))})
+    changed = replace(result, agents={"mosp": mosp})
+    assert claim("iid", "MOSP's regret flattens").judge(changed).verdict == verdict
+
+
+def test_the_matching_step_is_interpolated_and_never_extrapolated():
+    mu = np.array([1.0, 2, 4])
+    scan = StepScan(mu, 12 / mu[None], mu[None])
+    assert [scan.matching_step(fit) for fit in (4, 20, 1)] == [3, None, None]
+
+
+def test_the_command_writes_everything_and_overwrites_nothing(tmp_path, capsys):
+    arguments = ["reproduce", "--seeds", "1", "--horizon", "8", "--out", str(tmp_path)]
+    with pytest.raises(SystemExit, match="0"):
+        main(arguments)
+    printed = capsys.readouterr().out
+    assert all(each.text in printed for each in CLAIMS)
+    for name in (f"case-{n}-{curve}" for n in (1, 2) for curve in ("cost", "regret", "fit")):
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    saved = (tmp_path / "summary.json").read_text()
+    assert (json.loads(saved)["format"], len(json.loads(saved)["claims"])) == (1, len(CLAIMS))
+    with open(tmp_path / "claims.csv", encoding="utf-8") as file:
+        assert {row["claim"] for row in csv.DictReader(file)} == {each.text for each in CLAIMS}
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for title in ("Over time", "Ranking", "Paired differences", "What was run"):
+        assert f"<h2>Case 2: {title}" in page
+
+    with pytest.raises(SystemExit, match="2"):
+        main(arguments)
+    assert "--overwrite" in capsys.readouterr().err
+    assert (tmp_path / "summary.json").read_text() == saved
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"seeds": 0}, {"seeds": 10**9}, {"horizon": 3}, {"horizon": 10**6}]
+)
+def test_bad_sizes_are_refused(arguments):
+    with pytest.raises(InputError, match=r"must be a whole number|past the limit"):
+        reproduce(**arguments)
