@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from rich.cells import cell_len
 
 from cloudnet_env.checks import Array, unknown
 from cloudnet_lab.ranking import LIMITS, marked
@@ -21,7 +22,7 @@ CURVES = {
     "cost": "Time-average cost",
     "regret": "Dynamic regret",
     "fit": "Dynamic fit",
-    "backlog": "Backlog",
+    "backlog": "Time-average backlog",
 }
 MOST_POINTS = 600
 MOST_NAMED_ROWS = 24
@@ -59,7 +60,7 @@ def _draw_curve(axes: Axes, result: Result, curve: str, labels: Sequence[str]) -
     means = []
     for place, label in enumerate(labels):
         values = result[label].curves[curve]
-        if curve == "cost":
+        if curve in ("cost", "backlog"):
             values = values.cumsum(1) / np.arange(1, horizon + 1)
         values = values[:, picked]
         mean, half, style = values.mean(0), margin(values), styles[label]
@@ -68,7 +69,9 @@ def _draw_curve(axes: Axes, result: Result, curve: str, labels: Sequence[str]) -
             "markevery": ((place + 1) * spacing // (len(labels) + 1), spacing),
             "markersize": 4,
         }
-        handles += axes.plot(x, mean, linewidth=1.1, **marks, **style)
+        # Yardsticks stand back, behind the agents that could be run.
+        marks |= {"lw": 0.8, "zorder": 1.8} if result[label].clairvoyant else {"lw": 1.2}
+        handles += axes.plot(x, mean, **marks, **style)
         if half is not None:
             axes.fill_between(x, mean - half, mean + half, color=style["color"], alpha=0.16, lw=0)
         means.append(mean)
@@ -77,7 +80,7 @@ def _draw_curve(axes: Axes, result: Result, curve: str, labels: Sequence[str]) -
         settled = np.array(means)[:, len(x) // 10 :]
         if spread := np.ptp(settled):
             axes.set_ylim(settled.min() - 0.12 * spread, settled.max() + 0.08 * spread)
-    elif curve != "regret":
+    elif curve == "backlog":
         from_zero(axes, "y", np.array(means).max(1))
     tidy(axes, title=f"{CURVES[curve]}, {literal(result.scenario)}")
     _time_axis(axes, result)
@@ -166,8 +169,14 @@ def heat_figure(result: Result, values: Array, title: str, span: tuple[float, fl
     binned = np.add.reduceat(values, starts) / np.diff(starts, append=horizon)[:, None]
     x = _when(result)
     width = x[1] - x[0] if horizon > 1 else 1.0
-    figure = new_figure(height=1.15 + 0.17 * min(centers, MOST_NAMED_ROWS))
-    axes = figure.subplots()
+    named = range(0, centers, -(-centers // MOST_NAMED_ROWS))
+    names = [literal(result.centers[k], 20) for k in named]
+    # A report has one of these an agent, and a fixed layout draws three times as fast.
+    height = 1.15 + 0.17 * len(named)
+    left, bottom, tall = 0.04 + 0.017 * max(map(cell_len, names)), 0.5 / height, 1 - 0.8 / height
+    figure = new_figure(height=height)
+    figure.set_layout_engine("none")
+    axes = figure.add_axes((left, bottom, 0.85 - left, tall))
     image = axes.imshow(
         binned.T,
         cmap=HEAT,
@@ -179,9 +188,9 @@ def heat_figure(result: Result, values: Array, title: str, span: tuple[float, fl
     )
     tidy(axes, title=title)
     axes.grid(visible=False)
-    named = range(0, centers, -(-centers // MOST_NAMED_ROWS))
-    axes.set_yticks(named, [literal(result.centers[k], 20) for k in named])
+    axes.set_yticks(named, names)
     _time_axis(axes, result)
-    bar = figure.colorbar(image, format=FuncFormatter(short_number), pad=0.02)
+    side = figure.add_axes((0.87, bottom, 0.02, tall))
+    bar = figure.colorbar(image, side, format=FuncFormatter(short_number))
     bar.ax.tick_params(labelsize=8.5)
     return figure

@@ -18,7 +18,7 @@ CAPTIONS = {
     "cost": "Operating cost per slot so far. It leaves out the charge for backlog.",
     "regret": "Cost so far, above that of each slot's own optimum. It can be negative.",
     "fit": "The size of the work that is owed on balance. Serving early offsets it.",
-    "backlog": "Work waiting in all the queues.",
+    "backlog": "Work waiting in all the queues, per slot so far.",
 }
 MOST_SHARE_COLUMNS = 10
 

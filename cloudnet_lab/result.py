@@ -124,7 +124,7 @@ class Result:
         }
 
     def plot(self, curve: str | None = None) -> "Figure":
-        """`cost` (time-average), `regret`, `fit` or `backlog` over the slots, or all four."""
+        """Time-average `cost` or `backlog`, `regret` or `fit` over the slots, or all four."""
         from cloudnet_lab import plots
 
         return plots.overview(self) if curve is None else plots.curve_figure(self, curve)

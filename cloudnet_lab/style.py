@@ -70,7 +70,7 @@ def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> N
     """Give axes labels, a light grid and short numbers. Call it after setting the scales."""
     axes.set_xlabel(x_label, fontsize=9)
     axes.set_ylabel(y_label, fontsize=9)
-    axes.set_title(title, fontsize=10, loc="left")
+    axes.set_title(title, fontsize=10, loc="left", y=1.0)
     axes.grid(color="#E4E4E4", linewidth=0.6)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,6 +1,7 @@
 """A sweep's `report.html`."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations, islice
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ def write_report(path: Path, result: SweepResult) -> None:
     sections = [
         Section(
             study.title,
-            tables=[best_table(study)],
+            tables=[replace(best_table(study), title="")],
             pictures=_pictures(study) if place < MOST_PICTURED_STUDIES else [],
         )
         for place, study in enumerate(studies(result))

@@ -55,7 +55,7 @@ def test_names_stay_text_in_the_page_the_plots_and_the_csvs(saved):
         for picture in re.findall(r'base64,(.*?)"', page)
         for text in ElementTree.fromstring(base64.b64decode(unescape(picture))).itertext()
     }
-    assert {*CENTERS, LABEL, f"Backlog, {TITLE}"} <= drawn
+    assert {*CENTERS, LABEL, f"Dynamic fit, {TITLE}"} <= drawn
     with open(saved[1] / "served" / "02-greedy.csv", encoding="utf-8") as file:
         assert next(csv.reader(file)) == ["slot", "time", CENTERS[0], "'=1+1"]
 
