@@ -11,6 +11,9 @@ USUAL_SPREADS = 2.5
 RECENT = 240
 # The residual is forecast this many slots ahead, and between those by a straight line.
 LEADS = np.array([1, 2, 4, 8, 16, 32])
+BETWEEN_LEADS = np.array(
+    [np.interp(np.arange(LEADS[-1]) + 1, LEADS, row) for row in np.eye(len(LEADS))]
+).T
 # It is forecast from its means over this many of the latest slots, and two means over the group.
 SPANS = np.array([1, 2, 6, 24, 96])
 # Their weights before any data, and the share of each that is left a slot later.
@@ -80,18 +83,18 @@ class Forecaster:
         weights = 0.5 ** (np.arange(count)[::-1] / HALF_LIFE)
         self.level = weights @ residual / weights.sum()
         residual -= self.level
-        features = _features(residual, np.arange(count))
-        for row, lead in enumerate(LEADS.tolist()):
-            # The first cycle's pattern is that cycle itself, so its residuals say nothing.
-            first, prior = max(lead, period), PRIOR * PRIOR_DECAY ** (lead - 1)
-            self.weights[row] = prior
-            if first < count:
-                # Forecasts that overlap share their errors, so each is worth less.
-                pulls = SHARED_PULL * lead, OWN_PULL * lead
-                known = features[..., first - lead : count - lead]
-                self.weights[row] = pooled_fit(
-                    known, residual[first:].T, weights[first:], prior, *pulls
-                )
+        later = np.arange(count) + LEADS[:, None]
+        # The first cycle's pattern is that cycle itself, so its residuals say nothing.
+        counted = (period <= later) & (later < count)
+        self.weights = pooled_fit(
+            _features(residual, np.arange(count)),
+            residual[np.minimum(later, count - 1)].mT,
+            weights * counted,
+            PRIOR * PRIOR_DECAY ** (LEADS[:, None] - 1),
+            # Forecasts that overlap share their errors, so each is worth less.
+            SHARED_PULL * LEADS,
+            OWN_PULL * LEADS,
+        )
         self.lasting = _lasting(spikes - self._cyclic(self.peaks, -count, count))
 
     def ahead(self, slots: int) -> Array:
@@ -100,8 +103,7 @@ class Forecaster:
         count = len(usual)
         residual = usual - self._cyclic(self.season, -count, count) - self.level
         at_leads = np.vecdot(self.weights, _features(residual, np.array([count - 1]))[..., 0])
-        place = np.interp(np.arange(1, slots + 1), LEADS, np.arange(len(LEADS)))
-        fading = np.maximum(1 - np.abs(place[:, None] - np.arange(len(LEADS))), 0.0) @ at_leads
+        fading = BETWEEN_LEADS[np.minimum(np.arange(slots), LEADS[-1] - 1)] @ at_leads
         expected = self._cyclic(self.season, 0, slots) + self.level + fading
         expected = np.clip(expected, -USUAL_SPREADS, USUAL_SPREADS)
 

@@ -11,7 +11,7 @@ from cloudnet_env.problem import Slot
 # The slots that are remembered. Nothing that is kept grows past this.
 WINDOW = 1024
 # A fit costs in step with the window, so fits come this much less often as it fills.
-SLOTS_PER_WAIT = 32
+SLOTS_PER_WAIT = 24
 LONGEST_WAIT = 32
 ERROR_RATE = 0.06
 LINK_RATES = np.array([0.02, 0.2, 1.0])

@@ -61,8 +61,11 @@ class Plans:
         inflow[0] += queues
 
         energy, linear = problem.energy(prices)
-        total = inflow.sum()
-        load = min(total / slots, network.center_capacity.sum()) or network.capacity.max() or 1.0
+        paid = np.divide(-linear, 2 * energy, out=np.zeros(linear.shape), where=linear < 0)
+        unasked = (np.minimum(paid, network.center_capacity) * lengths).sum()
+        capacity = network.center_capacity.sum()
+        load = (inflow.sum() + deviation.sum() + unasked) / slots
+        load = min(load, capacity) if load > 1e-15 * capacity > 0 else capacity or load or 1.0
         slope, base = marginal_cost(problem, prices[0], link_cost)
         marginal = (slope * load + base).item()
         price = marginal or problem.holding_cost or problem.leftover_cost or 1.0
@@ -82,7 +85,6 @@ class Plans:
         inflow -= np.diff(floor, axis=0, prepend=0.0)
 
         # Bounds that no optimum passes keep the figures near 1, whatever the capacities are.
-        paid = np.divide(-linear, 2 * energy, out=np.zeros(linear.shape), where=linear < 0)
         reach = 2 * np.maximum(inflow, 0.0).sum() + work
         useful = network.join(np.full(link_cost.shape, reach), np.maximum(reach, paid * lengths))
         program = Program(

@@ -9,25 +9,31 @@ LEAST_VARIANCE = 1e-8
 
 
 def pooled_fit(
-    features: Array, targets: Array, weights: Array, prior: Array, shared: float, own: float
+    features: Array, targets: Array, weights: Array, prior: Array, shared: Array, own: Array
 ) -> Array:
-    """Coefficients (S, F) that predict `targets` (S, n) from `features` (S, F, n).
+    """Coefficients (M, S, F) that predict M sets of `targets` (M, S, n) from `features` (S, F, n).
 
-    Each series is drawn towards the fit of the whole group, and that towards `prior` (F,). `shared`
-    and `own` are the strengths of the two pulls, as precisions of a coefficient. They count against
-    each series' measured noise, so clean data overrules them at once and noisy data slowly.
+    `weights` (M, n) weigh the slots. Each series is drawn towards the fit of the whole group, and
+    that towards `prior` (M, F). `own` and `shared` (M,) are the strengths of the two pulls, as
+    precisions of a coefficient. They count against each series' measured noise, so clean data
+    overrules them at once and noisy data slowly.
     """
-    weighted = features * weights
-    gram, moment = weighted @ features.mT, np.vecdot(weighted, targets[:, None])
-    total, mass = np.vecdot(targets * weights, targets), weights.sum()
-    identity = np.eye(len(prior))
-    fit = np.broadcast_to(prior, moment.shape)
+    weighted = targets * weights[:, None]
+    gram = np.stack([(features * row) @ features.mT for row in weights])
+    moment = (features @ weighted[..., None])[..., 0]
+    total, mass = np.vecdot(weighted, targets), weights.sum(1, keepdims=True) + 1e-12
+
+    def pulled(precision: Array, pull: Array, strength: Array, towards: Array) -> Array:
+        strength = strength[:, None, None, None]
+        system = precision + strength * np.eye(prior.shape[1])
+        return np.linalg.solve(system, pull[..., None] + strength * towards[..., None])[..., 0]
+
+    fit = prior[:, None]
+    # The noise is measured around the prior, and then again around the first fit.
     for _ in range(2):
-        explained = np.vecdot(fit, 2 * moment - np.vecdot(gram, fit[:, None]))
-        noise = np.maximum((total - explained) / mass, LEAST_VARIANCE)[:, None]
+        explained = np.vecdot(fit, 2 * moment - np.vecdot(gram, fit[..., None, :]))
+        noise = np.maximum((total - explained) / mass, LEAST_VARIANCE)[..., None]
         precision, pull = gram / noise[..., None], moment / noise
-        group = np.linalg.solve(
-            precision.mean(0) + shared * identity, pull.mean(0) + shared * prior
-        )
-        fit = np.linalg.solve(precision + own * identity, (pull + own * group)[..., None])[..., 0]
+        group = pulled(precision.mean(1)[:, None], pull.mean(1)[:, None], shared, prior[:, None])
+        fit = pulled(precision, pull, own, group)
     return fit

@@ -9,8 +9,8 @@ from cloudnet_env.checks import Array
 FADING = (0.95, 0.5)
 # The weights, before any data, of the five estimates in `pattern`.
 PRIOR = np.array([0.3, 0.3, 0.2, 0.1, 0.0])
-SHARED_PULL = 30.0
-OWN_PULL = 300.0
+SHARED_PULL = np.array([30.0])
+OWN_PULL = np.array([300.0])
 HALF_LIFE = 4.0  # in cycles
 
 
@@ -32,9 +32,8 @@ def pattern(series: Array, period: int) -> Array:
     group = np.broadcast_to(smooth.mean(1, keepdims=True), smooth.shape)
     estimates = np.stack([each.T for each in (long, smooth, group, short, last)], axis=1)
     weights = 0.5 ** (np.arange(count - period)[::-1] / (HALF_LIFE * max(period, 24)))
-    mix = pooled_fit(
-        estimates[..., period:count], swing[period:].T, weights, PRIOR, SHARED_PULL, OWN_PULL
-    )
+    known, targets = estimates[..., period:count], swing[period:].T
+    mix = pooled_fit(known, targets[None], weights[None], PRIOR[None], SHARED_PULL, OWN_PULL)[0]
     return (mix[:, None] @ estimates)[:, 0].T
 
 

@@ -13,12 +13,13 @@ from cloudnet_env.checks import Array
 from cloudnet_env.errors import SolverError
 from cloudnet_env.network import Network
 
-TOLERANCE = 1e-5
-WARM_ITERATIONS = 15
-COLD_ITERATIONS = 80
-# The products of each variable and its dual at the start: small near a known solution.
-WARM_GAP = 1e-3
-COLD_GAP = 0.3
+# On the mean product of a variable and its dual, and on each queue's update.
+GAP_TOLERANCE = 1e-5
+RESIDUAL_TOLERANCE = 1e-4
+WARM_ITERATIONS = 20
+COLD_ITERATIONS = 150
+# A guess is moved this far inside its bounds, which sets the products at the start to its square.
+MARGIN = 0.1
 # An absent edge gets this much room, as the method needs an interior.
 SLIVER = 1e-7
 
@@ -53,11 +54,9 @@ class Solution(NamedTuple):
 def solve(program: Program, guess: Solution | None = None) -> Solution:
     """The optimum, from a `guess` where that leads to it. Raises `SolverError` if nothing does."""
     with np.errstate(all="ignore"):
-        if guess is not None and (found := _Path(program, guess, WARM_GAP).follow(WARM_ITERATIONS)):
+        if guess is not None and (found := _Path(program, guess).follow(WARM_ITERATIONS)):
             return found
-        ones = np.ones(program.inflow.shape)
-        blind = Solution(np.minimum(program.upper / 2, 1.0), ones, ones)
-        if found := _Path(program, blind, COLD_GAP).follow(COLD_ITERATIONS):
+        if found := _Path(program, None).follow(COLD_ITERATIONS):
             return found
     raise SolverError(f"No plan was found in {COLD_ITERATIONS} iterations.")
 
@@ -79,7 +78,7 @@ def _rise(multipliers: Array) -> Array:
 class _Path:
     """The iterates. `primal` holds x, upper − x, q and the updates' slack; `dual` their duals."""
 
-    def __init__(self, program: Program, guess: Solution, gap: float) -> None:
+    def __init__(self, program: Program, guess: Solution | None) -> None:
         self.program = program
         self.steps, self.size = program.inflow.shape
         self.nodes = nodes = program.network.mapping_nodes
@@ -89,16 +88,17 @@ class _Path:
         self.rows = np.arange(nodes)[:, None]
         self.offsets = np.arange(nodes, self.size) - self.rows
 
-        margin = np.sqrt(gap)
         upper = np.maximum(program.upper, SLIVER)
-        room = np.minimum(margin, upper / 2) * min(1.0, 10 * margin)
-        edges = np.clip(guess.edges, room, upper - room)
-        queues, multipliers = (
-            np.maximum(guess.queues, margin),
-            np.maximum(guess.multipliers, margin),
-        )
-        slack = np.maximum(-self._excess(edges, queues), 0.0) * (guess.multipliers < margin)
+        edges, queues, multipliers = self._blind(upper) if guess is None else guess
+        room = np.minimum(MARGIN, upper / 2)
+        edges, queues = np.clip(edges, room, upper - room), np.maximum(queues, MARGIN)
+        slack = np.maximum(-self._excess(edges, queues), 0.0) * (multipliers < MARGIN)
+        multipliers = np.maximum(multipliers, MARGIN)
         slope, keeping = self._slopes(edges, multipliers)
+        # Far from the optimum, the method is safe only if all the products start equally large.
+        gap = (
+            MARGIN**2 if guess else max(1.0, (queues * keeping).max(), np.abs(slope * edges).max())
+        )
         self.primal = self._joined(edges, upper - edges, queues, slack + gap / multipliers)
         self.dual = self._joined(
             np.maximum(slope, 0.0) + gap / edges,
@@ -108,6 +108,14 @@ class _Path:
         )
         self.goal = np.zeros(self.primal.shape)
         self._parts(self.goal)[2][:] = program.caution
+
+    def _blind(self, upper: Array) -> Solution:
+        """A start with no guess: as if little were served, and half of it waited to the end."""
+        program = self.program
+        queues = np.full(program.inflow.shape, 1 + np.abs(program.inflow).sum())
+        return Solution(
+            np.minimum(upper / 2, 1.0), queues, 1 + program.holding[::-1].cumsum(0)[::-1] / 2
+        )
 
     @staticmethod
     def _joined(*parts: Array) -> Array:
@@ -128,27 +136,27 @@ class _Path:
         """The Lagrangian's gradient in x and in q, without the bounds."""
         program = self.program
         pull = program.network.constraint_gradient(multipliers)
-        return 2 * program.quadratic * edges + program.linear + pull, program.holding + _rise(
-            multipliers
-        )
+        slope = 2 * program.quadratic * edges + program.linear + pull
+        return slope, program.holding + _rise(multipliers)
 
     def follow(self, iterations: int) -> Solution | None:
         """Mehrotra's predictor and corrector, until the optimality conditions hold."""
         primal, dual, goal = self.primal, self.dual, self.goal
         (edges, _, queues, slack), multipliers = self._parts(primal), self._parts(dual)[3]
         # The conditions other than the products are linear, so a step shrinks them all alike.
-        unmet = 1.0
+        unmet, goal_size = max(1.0, self._gap(primal, dual)), goal.mean()
         for _ in range(iterations):
-            gap = np.abs(primal * dual - goal).mean()
-            if gap <= TOLERANCE * 0.1 * max(1.0, multipliers.mean()) and unmet <= TOLERANCE * 100:
+            gap = self._gap(primal, dual)
+            scale = max(1.0, multipliers.sum() / multipliers.size) + goal_size
+            if gap <= GAP_TOLERANCE * scale and unmet <= 1e-3 * scale:
                 worst = np.abs(self._excess(edges, queues) + slack).max()
-                if worst <= 10 * TOLERANCE * (1 + queues.max()):
+                if worst <= RESIDUAL_TOLERANCE * (1 + queues.max()):
                     return Solution(np.minimum(edges, self.program.upper), queues, multipliers)
             if not (np.isfinite(gap) and self._factorise()):
                 break
             move, turn = self._direction(goal)
             length = self._reach(move, turn)
-            hoped = np.abs((primal + length * move) * (dual + length * turn) - goal).mean()
+            hoped = self._gap(primal + length * move, dual + length * turn)
             centering = gap * min(1.0, hoped / gap) ** 3
             move, turn = self._direction(goal + centering - length * move * turn)
             length = self._reach(move, turn, 0.995)
@@ -156,6 +164,9 @@ class _Path:
             dual += length * turn
             unmet *= 1 - length
         return None
+
+    def _gap(self, primal: Array, dual: Array) -> float:
+        return float(np.abs(primal * dual - self.goal).sum()) / len(primal)
 
     def _reach(self, move: Array, turn: Array, share: float = 1.0) -> float:
         """The longest step up to 1 that goes at most `share` of the way to any bound."""
