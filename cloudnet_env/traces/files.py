@@ -103,8 +103,11 @@ class TextFile:
 
     def lines(self) -> Iterator[str]:
         """Its lines with their ends, and without byte-order or end-of-file marks."""
-        with open_bytes(self.path) as stream:
-            for line in io.TextIOWrapper(stream, self.encoding, newline=""):
+        with (
+            open_bytes(self.path) as stream,
+            io.TextIOWrapper(stream, self.encoding, newline="") as text,
+        ):
+            for line in text:
                 yield line.lstrip("\ufeff").rstrip("\x1a")
 
 
