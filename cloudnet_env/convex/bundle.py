@@ -184,11 +184,11 @@ class _Model:
 
 
 def _solved(**qp: object) -> tuple[Array, Array]:
-    for tolerance in (1e-12, 1e-10, 1e-8):
+    for tolerance, iterations in ((1e-12, 80), (1e-10, 300), (1e-8, 2000)):
         solver = piqp.SparseSolver()
         for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):
             setattr(solver.settings, name, tolerance)
-        solver.settings.max_iter = 80
+        solver.settings.max_iter = iterations
         solver.setup(**qp)
         if solver.solve() == piqp.PIQP_SOLVED:
             return np.array(solver.result.x), np.array(solver.result.z_u)

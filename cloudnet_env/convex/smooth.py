@@ -15,6 +15,7 @@ from cloudnet_env.convex.program import LEAST_SHARE, SHORTFALL_PRICE, Point, Pro
 TOLERANCE = 1e-10
 ROUNDING = 1e-14
 MOST_ROUNDS = 40
+MOST_PATIENCE = 10_000
 # A step this much shorter than the natural one means a kink.
 SHORTEST_STEP = 1e-7
 # A step has to improve only on the worst of so many values before it.
@@ -58,7 +59,8 @@ class _Search:
         self.penalty = 20 * self.slope / (length * self.reach**2)
         self.multipliers = program.first.multipliers
         self.step = 0.1 * length / self.slope
-        self.patience = 40 + 10 * program.start.shape[1]
+        # The longer x is, the more the bundle method costs, so the longer it pays to go on.
+        self.patience = min(60 + program.start.shape[1] ** 2, MOST_PATIENCE)
 
     def trial(self, x: Array, values: Values) -> _Trial:
         value = float(values.cost.sum())

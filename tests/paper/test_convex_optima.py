@@ -189,3 +189,19 @@ def test_a_projection_is_the_nearest_point_of_its_set(name, points):
     others = domain.sample(np.random.default_rng(0), 30, spread=3)
     assert np.vecdot((points - found)[:, None], others - found[:, None]).max() < 1e-9
     assert np.linalg.norm(others[:, None] - others, axis=-1).max() <= domain.diameter + 1e-9
+
+
+def test_an_ill_conditioned_cost():
+    rng, x = np.random.default_rng(0), cp.Variable(8)
+    root = np.geomspace(1, 100, 8)[:, None] * np.linalg.qr(rng.normal(size=(8, 8)))[0]
+    goal = rng.uniform(0.3, 1.5, 8)
+    scenario = convex_scenario(
+        cost=lambda x, t: ((root @ (x - t)) ** 2).sum(),
+        gradient=lambda x, t: 2 * root.T @ root @ (x - t),
+        constraint=lambda x, t: 7 - np.log1p(x).sum(),
+        jacobian=lambda x, t: -1 / (1 + x),
+        domain=Box(0, [5] * 8),
+        theta=[goal],
+    )
+    best = solved(cp.sum_squares(root @ (x - goal)), [x >= 0, x <= 5, cp.sum(cp.log1p(x)) >= 7])
+    assert scenario.draw().per_slot.at(0) == pytest.approx([best, 0], rel=1e-6)
