@@ -21,6 +21,7 @@ RESOLUTION = 1e-11
 # The model must promise no gain even with so long a step, which leaves it almost unrestrained.
 LONGEST_STEP = 1e3
 SHORTEST_STEP = 1e-3
+MOST_FAILURES = 20
 # A nearer projection gives a plane whose direction is mostly rounding.
 OUTSIDE = 1e-9
 # The `function` of a plane that bounds X.
@@ -43,11 +44,19 @@ def solve_by_bundle(program: Program, start: Point) -> Point:
     model, best = _Model(program, start), start
     ceiling = SHORTFALL_PRICE * model.scales[0] / model.scales[1:].min(initial=np.inf)
     prices, step = np.minimum(10 * model.scales[0] / model.scales[1:], ceiling), 1.0
+    failures = 0
     for _ in range(500 + 100 * start.x.shape[1]):
         # Where shortfall is paid for, its price sets the size of everything in the QP.
         unmet = best.values.constraint.mean(0) > TOLERANCE * model.scales[1:]
         paid = float((prices * unmet) @ model.scales[1:])
-        target, multipliers = model.step(best, prices, step, model.scales[0] + paid)
+        try:
+            target, multipliers = model.step(best, prices, step, model.scales[0] + paid)
+        except SolverError:
+            # Nearly parallel planes can defeat the QP solver. A shorter step is an easier QP.
+            failures, step = failures + 1, step / 7
+            if failures > MOST_FAILURES:
+                raise
+            continue
         x = program.domain.project(target)
         outside = np.linalg.norm((target - x) / model.unit, axis=1) > OUTSIDE
         target = np.where(outside[:, None], target, x)
@@ -184,11 +193,12 @@ class _Model:
 
 
 def _solved(**qp: object) -> tuple[Array, Array]:
-    for tolerance, iterations in ((1e-12, 80), (1e-10, 300), (1e-8, 2000)):
+    for tolerance, iterations in ((1e-12, 80), (1e-10, 300), (1e-8, 500)):
         solver = piqp.SparseSolver()
         for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):
             setattr(solver.settings, name, tolerance)
         solver.settings.max_iter = iterations
+        solver.settings.preconditioner_scale_cost = True
         solver.setup(**qp)
         if solver.solve() == piqp.PIQP_SOLVED:
             return np.array(solver.result.x), np.array(solver.result.z_u)

@@ -76,7 +76,7 @@ class _Search:
         """Returns a point, and the relative length of a natural projected step from it."""
         program, project = self.program, self.program.domain.project
         here = self.trial(start.x, start.values)
-        recent, record, stalled = deque([here.value], MEMORY), np.inf, 0
+        recent, record, stalled = deque([here.value], MEMORY), np.inf, 0.0
         while True:
             x, values, weights = here.point
             length, pull = program.length(x), float(weights @ self.reach)
@@ -86,10 +86,9 @@ class _Search:
             if residual <= tolerance:
                 return here.point, residual
             if residual < record / 2:
-                record, stalled = residual, 0
+                record, stalled = residual, 0.0
             noise = ROUNDING * (abs(here.value) + (slope + pull) * (length + norm(x)))
             while True:
-                stalled += 1
                 collapsed = self.step * (slope + pull) < SHORTEST_STEP * length
                 if collapsed or stalled > self.patience:
                     return here.point, residual
@@ -97,6 +96,11 @@ class _Search:
                 there, move = self.trial(moved, program.evaluate(moved)), moved - x
                 squared = float(np.vdot(move, move))
                 bend = float(np.vdot(move, there.gradient - here.gradient))
+                # Along a smooth stretch the rise follows from the two slopes. Slow progress there
+                # is worth waiting for, as these steps end with a more exact x than the bundle's.
+                rise = float(np.vdot(move, here.gradient)) + bend / 2
+                kinked = abs(there.value - here.value - rise) > 0.05 * bend + noise
+                stalled += 1.0 if kinked else 0.1
                 if there.value <= max(recent) - 1e-4 * squared / self.step + noise:
                     break
                 self.step = min(self.step / 2, squared / bend if bend > 0 else np.inf)
