@@ -90,7 +90,8 @@ def identity(agent: Agent) -> tuple[str, dict[str, Any]]:
     # A path may differ from one machine to the next.
     names = sorted(inspect.signature(cls).parameters.keys() - {"path", *agent.memory})
     values = {name: getattr(agent, name, None) for name in names}
-    return cls.__name__, {k: v for k, v in values.items() if isinstance(v, int | float | str)}
+    plain = {k: v for k, v in values.items() if isinstance(v, int | float | str | None)}
+    return cls.__name__, plain
 
 
 def next_slot(obs: Observation) -> int:

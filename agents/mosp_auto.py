@@ -9,7 +9,7 @@ from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.problem import Problem, accumulate
 
 # The steps are set after slots 1, 2, 4, …, and then this often, so they add little to a slot.
-INTERVAL = 64
+INTERVAL = 128
 # The slots that the means remember.
 SPAN = 512
 # A linear analysis gives stability while LINK_GAIN + SERVING_GAIN + 2·RELAXATION is below 4.
@@ -66,7 +66,9 @@ class AutoMOSP(Agent):
 
     def _measure(self, link_cost: Array) -> None:
         # Slots go last, so that a run's sums are the same to the bit in a batch and alone.
-        prices, arrivals = (np.stack(rows, axis=-1) for rows in zip(*self._recent, strict=True))
+        prices, arrivals = (
+            np.moveaxis(np.array(rows), 0, -1).copy() for rows in zip(*self._recent, strict=True)
+        )
         totals = arrivals.sum(-2, keepdims=True)
         latest = {"prices": prices, "arrivals": arrivals, "square": totals**2}
         means = {name: values.mean(-1) for name, values in latest.items()} | {"links": link_cost}

@@ -157,6 +157,6 @@ def _price_spikes(rng: np.random.Generator, slots: int, nodes: int, centers: int
 
 def _time_zones(rng: np.random.Generator, slots: int, nodes: int, centers: int) -> Draw:
     def wave(count: int) -> Array:
-        return _wave(slots, np.linspace(0, DAY / 2, count, endpoint=False, dtype=np.float64))
+        return _wave(slots, np.array([DAY / 2 * zone / count for zone in range(count)]))
 
     return _noisy(rng, 2 + wave(centers), 100 + 60 * wave(nodes))

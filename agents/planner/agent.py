@@ -15,6 +15,8 @@ from cloudnet_env.errors import InputError, SolverError
 from cloudnet_env.problem import Problem
 
 MAX_LOOKAHEAD = 10_000
+# The solver keeps (J + K)² values for each step of a plan, and its time grows as (J + K)³.
+MAX_QUEUES = 2_000
 
 
 class Planner(Agent):
@@ -22,12 +24,12 @@ class Planner(Agent):
 
     With p̂ and b̂ the forecasts and σ (J,) the measured deviation of b̂'s error, each slot it solves
 
-        minimise    Σ_τ  f(x_τ; p̂_τ) + holding_cost · (Σ q_τ − 1.5 Σ_j σ_j log(q_τj − (z − 1.5) σ_j))
+        minimise    Σ_τ  f(x_τ; p̂_τ) + h Σ q_τ − 1.5 h Σ_j σ_j log(q_τj − (z − 1.5) σ_j)
         subject to  q_τ ≥ q_{τ−1} + A x_τ + b̂_τ,   x_τ in X,   q_τ ≥ 0 at the centers
 
-    plus the charge for what is left at the end. The log term keeps about z deviations of work in
-    each node's queue, so that a slot with few arrivals seldom makes it forward in vain. z weighs
-    that waste against the holding cost. Nothing in it depends on the units of work or of money.
+    plus the charge for what is left at the end, where h is the holding cost. The log term keeps
+    about z deviations of work in each node's queue, so that a slot with few arrivals seldom makes
+    it forward in vain. z weighs that waste against h. Nothing depends on the units.
 
     If the solver fails, it warns once, counts the slot in `figures()`, and spreads the expected
     work over the network in proportion to capacity.
@@ -50,6 +52,11 @@ class Planner(Agent):
     ) -> None:
         super().__init__(problem)
         self._cloud = cloud_problem(self)
+        if problem.constraint_size > MAX_QUEUES:
+            raise InputError(
+                f"The planner takes up to {MAX_QUEUES:,} nodes and centers in all, and this "
+                f"network has {problem.constraint_size:,}. Use mosp-auto, which has no such limit."
+            )
         self.lookahead = checked_count("lookahead", lookahead, most=MAX_LOOKAHEAD)
         self.price_forecast = self._checked("prices", price_forecast)
         self.arrival_forecast = self._checked("arrivals", arrival_forecast)

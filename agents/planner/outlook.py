@@ -10,9 +10,8 @@ from cloudnet_env.problem import Slot
 
 # The slots that are remembered. Nothing that is kept grows past this.
 WINDOW = 1024
-# A fit costs in step with the window, so fits come this much less often as it fills.
+# Fits are a slot further apart for every so many slots remembered, so their cost a slot is flat.
 SLOTS_PER_WAIT = 24
-LONGEST_WAIT = 32
 ERROR_RATE = 0.06
 LINK_RATES = np.array([0.02, 0.2, 1.0])
 LEARNED = ("prices", "arrivals")
@@ -69,7 +68,7 @@ class Outlook:
             miss = slot["link_cost"] - self.links
             self.link_errors = 0.98 * self.link_errors + np.abs(miss).sum((1, 2))
             self.links = self.links + np.maximum(LINK_RATES, 1 / self.seen)[:, None, None] * miss
-        if self.forecasters["prices"].age >= min(LONGEST_WAIT, self.seen / SLOTS_PER_WAIT):
+        if self.forecasters["prices"].age >= min(self.seen, WINDOW) / SLOTS_PER_WAIT:
             found = periods([forecaster.rescale() for forecaster in self.forecasters.values()])
             self.periods = dict(zip(LEARNED, found, strict=True))
             for name, forecaster in self.forecasters.items():

@@ -7,28 +7,49 @@ import numpy as np
 from cloudnet_env.checks import Array
 
 MAX_PERIOD = 336
-# A lag is judged once this many slots can be compared with those that lag before them.
+# A lag is judged on its overlap: the slots that can be compared with those that lag before them.
+# Nearby slots tell much the same, so one cycle counts for at most so many.
+SLOTS_PER_CYCLE = 32
 MIN_OVERLAP = 3
-# Evidence is charged DOUBT / √overlap against chance, and must then pass LEAST_MERIT.
+# Merit is charged DOUBT / √overlap against chance, and must then pass LEAST_MERIT.
 DOUBT = 2.5
 LEAST_MERIT = 0.15
-# A shorter period has more cycles to learn from, so it wins with this share of the best evidence.
+# A shorter period has more cycles to learn from, so it wins with this share of the best merit.
 FUNDAMENTAL = 0.4
-# The evidence that one group of series gives up to agree with the others.
-AGREEMENT = 0.2
+# The merit that one group of series gives up to agree with the others.
+AGREEMENT = 0.3
 
 
-def evidence(series: Array) -> Array:
-    """For each lag from 0 to `MAX_PERIOD`, how well `series` (n, S) repeats at that lag.
+def periods(groups: Sequence[Array]) -> list[int]:
+    """The period of each group of series (n, S), or 0 for none.
 
-    With D(L) = Σ (y_t − y_{t−L})² / Σ (y_t² + y_{t−L}²), it is the log of D's mean from L/2 to L
-    over D(L), less the charge for chance. It is near 0 for noise, and below 0 for a drift.
+    A group with no clear period of its own takes that of the others. Clean arrivals show a day
+    long before noisy prices do, and a pattern that is not there is later fitted as flat.
+    """
+    judged = [_merits(series) for series in groups]
+    shared = _best(np.sum([peaks for _, peaks in judged], axis=0))
+
+    def chosen(merit: Array, peaks: Array) -> int:
+        own = _best(peaks)
+        if not (own and shared):
+            return own or shared
+        divides = own > 1.5 * shared and _multiple(own, shared) and merit[shared] > 0
+        return shared if divides or merit[own] - merit[shared] <= AGREEMENT else own
+
+    return [chosen(*each) for each in judged]
+
+
+def _merits(series: Array) -> tuple[Array, Array]:
+    """How well `series` repeats at each lag up to `MAX_PERIOD`; and the same at its peaks alone.
+
+    With D(L) = Σ (y_t − y_{t−L})² / Σ (y_t² + y_{t−L}²), merit is the log of D's mean from L/2 to L
+    over D(L), less the charge for chance. It is below 0 for noise and for a drift.
     """
     count = len(series)
-    found = np.zeros(MAX_PERIOD + 1)
+    merit, peaks = np.zeros((2, MAX_PERIOD + 2))
     lags = np.arange(1, min(MAX_PERIOD + 1, count - MIN_OVERLAP + 1) + 1)
     if len(lags) < 3:
-        return found
+        return merit, peaks
     spectrum = np.fft.rfft(series, count + len(lags), axis=0)
     products = np.fft.irfft((spectrum * spectrum.conj()).real.sum(1), count + len(lags))[lags]
     squares = np.concatenate(([0.0], np.vecdot(series, series).cumsum()))
@@ -38,36 +59,21 @@ def evidence(series: Array) -> Array:
     distance = np.maximum(1 - 2 * products / size, 1e-6)
     running = np.concatenate(([0.0], distance.cumsum()))
     usual = (running[lags] - running[(lags - 1) // 2]) / (lags - (lags - 1) // 2)
-    merit = np.log(usual / distance) - DOUBT / np.sqrt(overlap)
-    # The last lag is there only to show whether the one before it is a trough.
+    counted = overlap * np.minimum(SLOTS_PER_CYCLE / lags, 1.0)
+    merit[lags] = np.log(usual / distance) - DOUBT / np.sqrt(counted)
+    # The last lag is there only to show whether the one before it is a trough of D.
     trough = (distance[1:-1] <= distance[:-2]) & (distance[1:-1] <= distance[2:])
-    found[lags[1:-1]] = np.maximum(merit[1:-1], 0.0) * trough
-    return found
+    found = lags[1:-1][trough & (counted[1:-1] >= MIN_OVERLAP)]
+    peaks[found] = np.maximum(merit[found], 0.0)
+    return merit, peaks
 
 
-def periods(groups: Sequence[Array]) -> list[int]:
-    """The period of each group of series, or 0 for none.
-
-    A group with no clear period of its own takes that of the others. Clean arrivals show a day
-    long before noisy prices do, and a pattern that is not there is later fitted as flat.
-    """
-    found = [evidence(series) for series in groups]
-    shared = _best(np.sum(found, axis=0))
-
-    def chosen(merit: Array) -> int:
-        own = _best(merit)
-        agrees = shared and (_multiple(own, shared) or merit[own] - merit[shared] <= AGREEMENT)
-        return shared if agrees else own
-
-    return [chosen(merit) for merit in found]
-
-
-def _best(merit: Array) -> int:
-    """The shortest lag that divides the best one and has most of its merit, or 0."""
-    top = int(merit.argmax())
-    rivals = np.flatnonzero(merit > max(FUNDAMENTAL * merit[top], LEAST_MERIT)).tolist()
+def _best(peaks: Array) -> int:
+    """The shortest lag that divides the best one and has much of its merit, or 0."""
+    top = int(peaks.argmax())
+    rivals = np.flatnonzero(peaks > max(FUNDAMENTAL * peaks[top], LEAST_MERIT)).tolist()
     first = next((lag for lag in rivals if _multiple(top, lag)), 0)
-    return max((lag for lag in rivals if first <= lag <= 1.2 * first), key=merit.item, default=0)
+    return max((lag for lag in rivals if first <= lag <= 1.2 * first), key=peaks.item, default=0)
 
 
 def _multiple(lag: int, period: int) -> bool:

@@ -26,7 +26,8 @@ def pooled_fit(
     def pulled(precision: Array, pull: Array, strength: Array, towards: Array) -> Array:
         strength = strength[:, None, None, None]
         system = precision + strength * np.eye(prior.shape[1])
-        return np.linalg.solve(system, pull[..., None] + strength * towards[..., None])[..., 0]
+        right = pull[..., None] + strength * towards[..., None]
+        return np.asarray(np.linalg.solve(system, right)[..., 0], dtype=np.float64)
 
     fit = prior[:, None]
     # The noise is measured around the prior, and then again around the first fit.
