@@ -9,7 +9,7 @@ from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 from rich.cells import cell_len
 
 from cloudnet_env.checks import Array, unknown
@@ -26,6 +26,7 @@ CURVES = {
 }
 MOST_POINTS = 600
 MOST_NAMED_ROWS = 24
+DECADES = 10.0 ** np.arange(5)
 
 
 def curve_figure(result: Result, curve: str, labels: Sequence[str] | None = None) -> Figure:
@@ -90,10 +91,11 @@ def _draw_curve(axes: Axes, result: Result, curve: str, labels: Sequence[str]) -
 def from_zero(axes: Axes, axis: str, peaks: Array) -> None:
     """Start an axis at 0, and make it logarithmic above a threshold if agents are far apart."""
     real = peaks[peaks > 1e-6 * peaks.max()]
-    if len(real) and real.max() > 8 * real.min():
-        threshold = 10 ** np.floor(np.log10(real.min()))
-        getattr(axes, f"set_{axis}scale")("symlog", linthresh=threshold, linscale=0.6)
+    if len(real) and real.max() > 30 * real.min():
+        threshold = 10 ** np.ceil(np.log10(max(real.min(), real.max() / 1000)))
+        getattr(axes, f"set_{axis}scale")("symlog", linthresh=threshold, linscale=0.9)
         getattr(axes, f"set_{axis}lim")(-0.1 * threshold, 1.5 * real.max())
+        getattr(axes, f"{axis}axis").set_major_locator(FixedLocator([0, *threshold * DECADES]))
     elif len(real):
         getattr(axes, f"set_{axis}lim")(-0.03 * real.max(), None)
 

@@ -1,6 +1,8 @@
 """The sections of a comparison's `report.html`."""
 
+from dataclasses import replace
 from datetime import UTC
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -39,10 +41,11 @@ def comparison_sections(result: Result) -> list[Section]:
 def ranking_section(result: Result) -> Section:
     """The table, the scores beside the limit, and cost against backlog."""
     intervals = " Bars are 95% intervals." * (len(result.seeds) > 1)
+    table = ranking_table(result)
     return Section(
         "Ranking",
-        [*_span(result), *result.notes],
-        [ranking_table(result)],
+        _span(result),
+        [replace(table, notes=[*table.notes, *result.notes])],
         [
             Picture(plots.score_figure(result), f"Each agent's mean score.{intervals}"),
             Picture(plots.tradeoff_figure(result), f"The lower left corner is best.{intervals}"),
@@ -152,6 +155,11 @@ def placement_section(result: Result) -> Section | None:
     return Section("Where and when the work ran", text, [table], pictures)
 
 
+def _listed(parameters: dict[str, Any]) -> str:
+    shown = {k: f"{v:.6g}" if isinstance(v, float) else v for k, v in parameters.items()}
+    return ", ".join(f"{k} = {v}" for k, v in shown.items() if v is not None) or "–"
+
+
 def setting_section(result: Result) -> Section:
     """The scenario, the seeds, the parameters and the versions."""
     seeds = list(result.seeds)
@@ -163,8 +171,7 @@ def setting_section(result: Result) -> Section:
         "versions": ", ".join(f"{name} {version}" for name, version in result.versions.items()),
     }
     agents = [
-        [marked(result, label), ", ".join(f"{k} = {v}" for k, v in agent.parameters.items()) or "–"]
-        for label, agent in result.agents.items()
+        [marked(result, label), _listed(agent.parameters)] for label, agent in result.agents.items()
     ]
     tables = [
         Table(["setting", "value"], [[name, str(value)] for name, value in facts.items()], words=2),
