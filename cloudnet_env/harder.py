@@ -133,7 +133,7 @@ def _flash_crowd(rng: np.random.Generator, slots: int, nodes: int, centers: int)
 
 def _regime_change(rng: np.random.Generator, slots: int, nodes: int, centers: int) -> Draw:
     after = (np.arange(slots) >= rng.uniform(0.4, 0.6) * slots)[:, None]
-    wave = _wave(slots, 8.0 * after)
+    wave = _wave(slots, np.where(after, 8.0, 0.0))
     tilt = rng.permutation(np.linspace(-0.7, 0.7, centers))
     arrivals = np.where(after, 105.0, 80.0) + 35 * wave + np.zeros(nodes)
     return _noisy(rng, 2 + np.where(after, -tilt, tilt) + 0.6 * wave, arrivals)
@@ -157,6 +157,6 @@ def _price_spikes(rng: np.random.Generator, slots: int, nodes: int, centers: int
 
 def _time_zones(rng: np.random.Generator, slots: int, nodes: int, centers: int) -> Draw:
     def wave(count: int) -> Array:
-        return _wave(slots, np.array([DAY / 2 * zone / count for zone in range(count)]))
+        return _wave(slots, np.arange(count, dtype=np.float64) * (DAY / 2 / count))
 
     return _noisy(rng, 2 + wave(centers), 100 + 60 * wave(nodes))

@@ -19,6 +19,8 @@ SOFT_BUFFER = 1.5
 LONGEST_WAIT = 10_000
 # As multiples of the usual marginal cost. They keep the program bounded and well scaled.
 LEAST_HOLDING, MOST_HOLDING = 1e-6, 1e4
+# Below any choice of units, and above the rounding of a forecast of zero.
+NO_WORK = 1e-60
 
 
 @lru_cache(maxsize=256)
@@ -65,7 +67,9 @@ class Plans:
         unasked = (np.minimum(paid, network.center_capacity) * lengths).sum()
         capacity = network.center_capacity.sum()
         load = (inflow.sum() + deviation.sum() + unasked) / slots
-        load = min(load, capacity) if load > 1e-15 * capacity > 0 else capacity or load or 1.0
+        if load <= NO_WORK:
+            return problem.start()
+        load = min(load, capacity or load)
         slope, base = marginal_cost(problem, prices[0], link_cost)
         marginal = (slope * load + base).item()
         price = marginal or problem.holding_cost or problem.leftover_cost or 1.0
@@ -105,7 +109,13 @@ class Plans:
             guess = Solution(*(part[rows] / unit for part, unit in zip(last, units, strict=True)))
         found = solve(program, guess)
         self.last = tuple(part * unit for part, unit in zip(found, units, strict=True))
-        return problem.project(self.last[0][0])
+
+        # An interior-point method leaves dust on idle edges, which would be work made from nothing.
+        flows, served = network.split(problem.project(self.last[0][0]))
+        on_hand = np.maximum(inflow[0, :nodes], 0.0)
+        flows *= (on_hand / np.maximum(flows.sum(1), np.maximum(on_hand, NO_WORK)))[:, None]
+        worth_serving = np.maximum(queues[nodes:] + flows.sum(0), paid[0])
+        return network.join(flows, np.minimum(served, worth_serving))
 
 
 def _safety(waste: float, holding: float) -> float:

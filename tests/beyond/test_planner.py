@@ -78,6 +78,15 @@ def test_the_buffer_follows_the_error_that_it_measures(deviation):
     assert 1.5 * deviation <= per_node <= 3.5 * deviation + 0.1
 
 
+@pytest.mark.parametrize("arriving", [0.0, 1e-3])
+def test_vast_capacities_do_not_make_it_invent_work(arriving):
+    network = Network(np.full((2, 2), 1e12), np.ones((2, 2)), np.full(2, 1e12))
+    env = CloudNetEnv(Scenario.from_arrays(network, np.ones((9, 2)), [[arriving, 0.0]] * 9))
+    actions = column(episode(env, Planner(env.problem)), "action")
+    assert not actions[:, 2:4].any()
+    assert actions[:, 4:].sum() == pytest.approx(9 * arriving, rel=0.01, abs=0)
+
+
 def test_it_follows_link_costs_that_change():
     arrays = small_arrays(horizon=80) | {"prices": np.full((80, 2), 0.1)}
     arrays["arrivals"] = np.full((80, 3), 30.0)
