@@ -12,6 +12,7 @@ from cloudnet_env.checks import Array, checked_array, unknown
 from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.env import CloudNetEnv
 from cloudnet_env.errors import EpisodeError, InputError, MissingExtraError
+from cloudnet_env.spaces import observation_space
 
 try:
     from pettingzoo import ParallelEnv
@@ -49,7 +50,7 @@ class CloudNetParallelEnv(ParallelEnv):
             agent: spaces.Box(0.0, np.array(capacity), dtype=np.float64)
             for agent, capacity in self._outgoing(network.capacity).items()
         }
-        self._whole_space: Any = env.observation_space
+        self._whole_space = observation_space(self.problem)
         lows, highs = (
             self._local({name: getattr(box, end) for name, box in self._whole_space.items()}, x)
             for end, x in zip(("low", "high"), self.problem.action_bounds, strict=True)
