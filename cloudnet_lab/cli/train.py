@@ -1,0 +1,73 @@
+"""`cloudnet train`."""
+
+import shlex
+from typing import Annotated
+
+import typer
+
+from cloudnet_env.catalog import SHIPPED, SYNTHETIC
+from cloudnet_lab.cli import options
+from cloudnet_lab.progress import note
+
+
+def train(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]",
+            help=f"A TOML file, or one of: {', '.join([*SYNTHETIC, *SHIPPED])}. Default: diurnal.",
+        ),
+    ] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(metavar="NAME", help="ppo or sac. Default: ppo.")
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="Slots to play in all. Default: 500000.")
+    ] = None,
+    out: options.Out = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Settles the whole run. Default: 0.")
+    ] = None,
+    train_share: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="The first part of a recording to train on. Default: 2/3."),
+    ] = None,
+    checkpoint_every: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Steps between checkpoints. Default: at most 25000."),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")
+    ] = False,
+    overwrite: options.Overwrite = False,
+    horizon: options.Horizon = None,
+    mapping_nodes: options.MappingNodes = None,
+    data_centers: options.DataCenters = None,
+    network_seed: options.NetworkSeed = None,
+    holding_cost: options.HoldingCost = None,
+    leftover_cost: options.LeftoverCost = None,
+) -> None:
+    """Train a PPO or SAC policy for the rl agent."""
+    from cloudnet_lab import training
+
+    done = training.train(
+        "diurnal" if scenario is None and not resume else scenario,
+        algorithm,
+        steps,
+        out,
+        seed=seed,
+        train_share=train_share,
+        checkpoint_every=checkpoint_every,
+        resume=resume,
+        overwrite=overwrite,
+        progress=True,
+        horizon=horizon,
+        mapping_nodes=mapping_nodes,
+        data_centers=data_centers,
+        network_seed=network_seed,
+        holding_cost=holding_cost,
+        leftover_cost=leftover_cost,
+    )
+    print(done, flush=True)
+    agent = shlex.quote(f"rl:path={done.folder}")
+    note(f"Saved in {done.folder}. Give `cloudnet compare` the same scenario and --agent {agent}")

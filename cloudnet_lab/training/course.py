@@ -1,0 +1,91 @@
+"""What a policy trains on and what it is scored on, kept apart from what comparisons use."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cloudnet_env.checks import Array, checked_number
+from cloudnet_env.episode import Episode
+from cloudnet_env.errors import InputError
+from cloudnet_env.scenario import Recording, Scenario
+from cloudnet_lab.runner import Job, play
+from cloudnet_lab.spec import AgentSpec
+
+# Comparisons count their seeds up from 0, and the scaling has 2**40.
+VALIDATION_SEEDS = range(2**41, 2**41 + 5)
+TRAINING_SEEDS_FROM = 2**64
+MAX_SEED = 2**32 - 1
+LONGEST_WINDOW = 500
+
+
+def first_training_seed(seed: int, steps_done: int) -> int:
+    """The seed of the first copy of the environment. The others count up from it.
+
+    A resumed run has done more steps than there are copies, so it meets new episodes.
+    """
+    return TRAINING_SEEDS_FROM * (1 + seed) + steps_done
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """A process that draws a stretch of a recording."""
+
+    recording: Recording
+
+    def __call__(self, rng: np.random.Generator, horizon: int) -> dict[str, Array]:
+        series = self.recording.series
+        start = rng.integers(len(series["prices"]) - horizon + 1)
+        return {name: values[start : start + horizon] for name, values in series.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """`known` is all that training may look at: a random scenario, or a recording's first part."""
+
+    known: Scenario
+
+    @classmethod
+    def of(cls, scenario: Scenario, train_share: float) -> "Course":
+        """The course that leaves the end of a recording unseen."""
+        if checked_number("train_share", train_share, positive=True) > 1:
+            raise InputError(f"train_share must be above 0 and at most 1, not {train_share:g}")
+        if not scenario.recorded:
+            return cls(scenario)
+        slots = round(train_share * scenario.horizon)
+        if slots < 2:
+            raise InputError(
+                f"A share of {train_share:.3g} of {scenario.horizon} slots leaves fewer than 2 to "
+                "train on. Raise the share, or use a longer recording."
+            )
+        return cls(scenario.window(0, slots))
+
+    @property
+    def practice(self) -> Scenario:
+        """What the training episodes are drawn from."""
+        known = self.known
+        if not isinstance(known.process, Recording):
+            return known
+        length = min(LONGEST_WINDOW, max(2, known.horizon // 2))
+        return replace(known.window(0, length), process=Windows(known.process), times=None)
+
+    @property
+    def scored_on(self) -> str:
+        """The episodes behind `score`, in words."""
+        if self.known.recorded:
+            return f"the {self.known.horizon} training slots"
+        return f"{len(VALIDATION_SEEDS)} validation seeds"
+
+    def _draw(self) -> list[Episode]:
+        seeds = VALIDATION_SEEDS[: 1 if self.known.recorded else None]
+        return [self.known.draw(seed) for seed in seeds]
+
+    @cached_property
+    def _episodes(self) -> list[Episode]:
+        return self._draw()
+
+    def score(self, agent: AgentSpec) -> float:
+        """An agent's mean score, unshaped, from the runner that comparisons use."""
+        episodes = self._draw() if self.known.adaptive else self._episodes
+        runs = play(self.known, [Job(agent, episode) for episode in episodes], keep_curves=False)
+        return float(np.mean([run.totals["score"] for run in runs]))
