@@ -1,16 +1,35 @@
 """The deciders. Each has `reset()`, `act(obs)` and `observe(obs, info)`."""
 
-import pkgutil
-from typing import Any
-
 from agents.base import Agent
+from agents.distributed import DistributedMOSP
+from agents.greedy import Greedy
+from agents.learn_and_adapt import LearnAndAdapt
+from agents.mosp import MOSP
+from agents.mosp_auto import AutoMOSP
+from agents.odg import ODG
+from agents.planner import Planner
 from agents.registry import AGENTS, make_agent
+from agents.rl import RLAgent
+from agents.sdg import SDG
+from agents.virtual_queue import VirtualQueue
+from agents.yardsticks import Hindsight, Offline, PerSlot, Static
 
-__all__ = ["AGENTS", "Agent", "make_agent"]
-
-
-def __getattr__(name: str) -> Any:
-    for path in AGENTS.values():
-        if path.endswith(f":{name}"):
-            return pkgutil.resolve_name(path)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__all__ = [
+    "AGENTS",
+    "MOSP",
+    "ODG",
+    "SDG",
+    "Agent",
+    "AutoMOSP",
+    "DistributedMOSP",
+    "Greedy",
+    "Hindsight",
+    "LearnAndAdapt",
+    "Offline",
+    "PerSlot",
+    "Planner",
+    "RLAgent",
+    "Static",
+    "VirtualQueue",
+    "make_agent",
+]

@@ -3,33 +3,44 @@
 import importlib
 import inspect
 import os
-import pkgutil
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
 
 from agents.base import Agent, Foresight
+from agents.distributed import DistributedMOSP
+from agents.greedy import Greedy
+from agents.learn_and_adapt import LearnAndAdapt
+from agents.mosp import MOSP
+from agents.mosp_auto import AutoMOSP
+from agents.odg import ODG
+from agents.planner import Planner
+from agents.rl import RLAgent
+from agents.sdg import SDG
+from agents.virtual_queue import VirtualQueue
+from agents.yardsticks import Hindsight, Offline, PerSlot, Static
 from cloudnet_env.checks import check_keywords, parameters_of, unknown
 from cloudnet_env.env import CloudNetEnv
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
 
-AGENTS = {
-    "mosp": "agents.mosp:MOSP",
-    "odg": "agents.odg:ODG",
-    "greedy": "agents.greedy:Greedy",
-    "mosp-distributed": "agents.distributed:DistributedMOSP",
-    "mosp-auto": "agents.mosp_auto:AutoMOSP",
-    "planner": "agents.planner:Planner",
-    "virtual-queue": "agents.virtual_queue:VirtualQueue",
-    "learn-and-adapt": "agents.learn_and_adapt:LearnAndAdapt",
-    "rl": "agents.rl:RLAgent",
-    "sdg": "agents.sdg:SDG",
-    "per-slot": "agents.yardsticks:PerSlot",
-    "static": "agents.yardsticks:Static",
-    "offline": "agents.yardsticks:Offline",
-    "hindsight": "agents.yardsticks:Hindsight",
+AGENTS: Mapping[str, type[Agent]] = {
+    "mosp": MOSP,
+    "odg": ODG,
+    "greedy": Greedy,
+    "mosp-distributed": DistributedMOSP,
+    "mosp-auto": AutoMOSP,
+    "planner": Planner,
+    "virtual-queue": VirtualQueue,
+    "learn-and-adapt": LearnAndAdapt,
+    "rl": RLAgent,
+    "sdg": SDG,
+    "per-slot": PerSlot,
+    "static": Static,
+    "offline": Offline,
+    "hindsight": Hindsight,
 }
 
 
@@ -47,7 +58,7 @@ def make_agent(name: str | type, env: gym.Env, **parameters: Any) -> Agent:
 def agent_class(name: str | type) -> type:
     """The class of a registered name or of `"module.Class"`, which may be in the current folder."""
     if isinstance(name, str) and name in AGENTS:
-        return pkgutil.resolve_name(AGENTS[name])
+        return AGENTS[name]
     if isinstance(name, type):
         found: Any = name
     elif isinstance(name, str) and "." in name.strip("."):

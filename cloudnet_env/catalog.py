@@ -1,26 +1,26 @@
 """From a name, a file or a `Scenario` to the scenario that is played."""
 
 import os
-import pkgutil
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from cloudnet_env import cases, drift, harder
 from cloudnet_env.cases import Layout
 from cloudnet_env.checks import check_keywords, checked_count, unknown
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
 
-# Each is a function from a `Layout` to a scenario.
-SYNTHETIC = {
-    "iid": "cloudnet_env.cases:iid",
-    "diurnal": "cloudnet_env.cases:diurnal",
-    "drift": "cloudnet_env.drift:drift",
-    "flash-crowd": "cloudnet_env.harder:flash_crowd",
-    "regime-change": "cloudnet_env.harder:regime_change",
-    "price-spikes": "cloudnet_env.harder:price_spikes",
-    "time-zones": "cloudnet_env.harder:time_zones",
-    "adversary": "cloudnet_env.harder:adversary",
+SYNTHETIC: dict[str, Callable[[Layout], Scenario]] = {
+    "iid": cases.iid,
+    "diurnal": cases.diurnal,
+    "drift": drift.drift,
+    "flash-crowd": harder.flash_crowd,
+    "regime-change": harder.regime_change,
+    "price-spikes": harder.price_spikes,
+    "time-zones": harder.time_zones,
+    "adversary": harder.adversary,
 }
 SHIPPED = {"example": Path(__file__).parent / "example" / "scenario.toml"}
 
@@ -38,8 +38,7 @@ def make_scenario(scenario: ScenarioLike = "iid", **arguments: Any) -> Scenario:
     check_keywords("scenario argument", Layout, arguments)
     if isinstance(scenario, str) and scenario in SYNTHETIC:
         layout = Layout(**arguments)
-        made: Scenario = pkgutil.resolve_name(SYNTHETIC[scenario])(layout)
-        return replace(made, arguments=asdict(layout))
+        return replace(SYNTHETIC[scenario](layout), arguments=asdict(layout))
     return _adjusted(scenario if isinstance(scenario, Scenario) else _loaded(scenario), arguments)
 
 

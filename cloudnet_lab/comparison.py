@@ -23,9 +23,15 @@ from cloudnet_lab.runner import CURVES, Job, Run, Tick, episodes_at_once, play
 from cloudnet_lab.spec import AgentLike, AgentSpec, agent_specs
 from cloudnet_lab.workers import MAX_WORKERS, LocalWorkers
 
-CAUSAL = ("mosp", "odg:mu=0.5", "odg:mu=1", "greedy")
+CAUSAL = ("mosp-auto", "mosp", "odg:mu=0.5", "odg:mu=1", "greedy", "learn-and-adapt")
+# Its defaults come from theory, and would only stretch every plot. These suit the paper's scale.
+VIRTUAL_QUEUE = "virtual-queue:v=0.3,alpha=12"
 CLAIRVOYANT = ("sdg:mu=1", "per-slot", "static", "offline")
+# The planner's time grows as (J + K)³. Past this J + K it plays only when named.
+MAX_UNASKED_PLANNER = 100
 DEFAULT_SEEDS = 5
+# With every agent playing, this many keep a first look short.
+LINE_UP_SEEDS = 3
 MAX_SEEDS = 100_000
 # Runs times slots: each keeps 56 bytes of curves.
 MAX_KEPT_SLOTS = 100_000_000
@@ -51,7 +57,8 @@ def compare(
         scenario: a name, a TOML file or a `Scenario`.
         agents: specs such as `"odg:mu=0.5"`, classes, or pairs of either with their parameters.
             A mapping gives them labels. The default is every built-in agent that suits.
-        seeds: the seeds, or N for 0 to N−1. The default is 5, or 1 for a recorded scenario.
+        seeds: the seeds, or N for 0 to N−1. The default is 5, or 3 for the default agents, or
+            1 for a recorded scenario.
         limit: whether to solve the causal floor, or else hindsight, and each agent's distance to
             it. The default does so where it takes seconds.
         workers: processes to use. The figures do not depend on it.
@@ -61,7 +68,9 @@ def compare(
     made = make_scenario(scenario, **arguments)
     specs = agent_specs(default_agents(made) if agents is None else agents)
     made = unseen_part(made, specs)
-    chosen = seed_list((1 if made.recorded else DEFAULT_SEEDS) if seeds is None else seeds)
+    if seeds is None:
+        seeds = 1 if made.recorded else LINE_UP_SEEDS if agents is None else DEFAULT_SEEDS
+    chosen = seed_list(seeds)
     slots = len(specs) * len(chosen) * made.horizon
     checked_count("Agents times seeds times slots", slots, most=MAX_KEPT_SLOTS)
     checked_count("workers", workers, most=MAX_WORKERS)
@@ -95,9 +104,11 @@ def default_agents(scenario: Scenario) -> tuple[str, ...]:
     """The built-in agents that suit a scenario and need nothing set."""
     if not isinstance(scenario.problem, CloudProblem):
         return ("mosp", "per-slot")
+    small = scenario.problem.constraint_size <= MAX_UNASKED_PLANNER
+    causal = (*["planner"] * small, *CAUSAL, VIRTUAL_QUEUE)
     if scenario.adaptive:
-        return CAUSAL
-    return CAUSAL + CLAIRVOYANT + ("hindsight",) * hindsight_is_quick(scenario.problem)
+        return causal
+    return causal + CLAIRVOYANT + ("hindsight",) * hindsight_is_quick(scenario.problem)
 
 
 def seed_list(seeds: Any) -> list[int]:

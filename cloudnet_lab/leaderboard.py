@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.registry import is_clairvoyant
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab.comparison import compare, seed_list
+from cloudnet_lab.comparison import VIRTUAL_QUEUE, compare, seed_list
 from cloudnet_lab.ranking import LIMITS, with_margin
 from cloudnet_lab.result import Result
 from cloudnet_lab.spec import AgentSpec, agent_specs
@@ -31,7 +31,7 @@ CONTENDERS = (
     "learn-and-adapt",
     "odg",
     "virtual-queue",
-    "virtual-queue:v=0.3,alpha=12",
+    VIRTUAL_QUEUE,
 )
 MISSING = "–"
 

@@ -95,7 +95,8 @@ class Result:
         def row(agent: AgentResult) -> dict[str, Any]:
             score = agent.estimate()
             means = {name: values.mean() for name, values in agent.measures.items()}
-            return {"score": score.mean, "score_margin": score.margin or np.nan, **means}
+            margin = np.nan if score.margin is None else score.margin
+            return {"score": score.mean, "score_margin": margin, **means}
 
         rows = [row(self[a]) | {"clairvoyant": self[a].clairvoyant} for a in self.ranking]
         return pd.DataFrame(rows, index=pd.Index(self.ranking, name="agent"))

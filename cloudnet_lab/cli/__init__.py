@@ -1,7 +1,6 @@
 """The `cloudnet` command."""
 
-import importlib.util
-import pkgutil
+import io
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -10,9 +9,13 @@ import typer
 
 from cloudnet_env.errors import CloudNetError
 from cloudnet_env.version import __version__
+from cloudnet_lab.cli.compare import compare
+from cloudnet_lab.cli.leaderboard import leaderboard
+from cloudnet_lab.cli.reproduce import reproduce
+from cloudnet_lab.cli.sweep import sweep
+from cloudnet_lab.cli.trace import trace
+from cloudnet_lab.cli.train import train
 from cloudnet_lab.progress import note
-
-COMMANDS = ("compare", "reproduce", "train", "trace", "sweep", "leaderboard")
 
 app = typer.Typer(
     add_completion=False,
@@ -20,9 +23,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in COMMANDS:
-    if importlib.util.find_spec(f"cloudnet_lab.cli.{_name}"):
-        app.command(_name)(pkgutil.resolve_name(f"cloudnet_lab.cli.{_name}:{_name}"))
+for _command in (compare, reproduce, train, trace, sweep, leaderboard):
+    app.command()(_command)
 
 
 def _print_version(asked: bool) -> None:
@@ -42,6 +44,9 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake ends it with a short message and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not cost the user the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(args=arguments, prog_name="cloudnet")
     except (CloudNetError, OSError) as error:

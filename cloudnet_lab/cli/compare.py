@@ -34,7 +34,10 @@ def compare(
     ] = None,
     seeds: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Seeds 0 to N-1. Default: 5, or 1 for a recording."),
+        typer.Option(
+            metavar="N",
+            help="Seeds 0 to N-1. Default: 5 with --agent, 3 without, 1 for a recording.",
+        ),
     ] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
