@@ -20,6 +20,8 @@ from cloudnet_lab.spec import AgentSpec
 CURVES = ("cost", "backlog", "regret", "fit", "violation", "optimal_cost", "shortfall")
 # Action values in one batch. Larger batches fall out of the processor's cache.
 BATCH_VALUES = 2**15
+# A larger action gains nothing from a batch, and NumPy would sum it in another order there.
+LARGEST_BATCHED = 2**13
 # Values of the episodes that are held at once.
 EPISODE_VALUES = 2**20
 SLOTS_PER_TICK = 50
@@ -67,7 +69,8 @@ def episodes_at_once(scenario: Scenario) -> int:
 
 def batch_size(scenario: Scenario) -> int:
     """The most runs that share one agent object."""
-    return max(1, BATCH_VALUES // scenario.problem.action_size)
+    size = scenario.problem.action_size
+    return BATCH_VALUES // size if size <= LARGEST_BATCHED else 1
 
 
 def batch_key(scenario: Scenario, spec: AgentSpec) -> Hashable | None:
