@@ -145,6 +145,6 @@ def _check_raw_model(model: Any, problem: Problem) -> None:
     ]
     if shapes[0] != shapes[1] or model.action_space != action_space(problem):
         raise InputError(
-            "The model was made for another network: its spaces are not this one's. Use the "
-            "scenario, sizes and network_seed that it was made for, or train on this network."
+            "The model was made for another network, or for rescaled actions: its spaces are not "
+            "this one's. Use the scenario that it was made for, or train on this network."
         )

@@ -27,7 +27,7 @@ ENDING_SLOTS = 8.0
 # Far from the seeds on which agents are compared, which count up from 0.
 SCALING_SEED = 2**40
 SCALING_SLOTS = 2000
-SLOTS_PER_DAY = 24.0
+SLOTS_PER_DAY = 24
 NETWORK_ARRAYS = ("link_capacity", "link_cost", "center_capacity")
 
 
@@ -104,7 +104,7 @@ class Scaling:
             spread,
             share,
             _positive(np.concatenate((center["arrivals"], served))),
-            day=0.0 if scenario.recorded else SLOTS_PER_DAY,
+            day=0 if scenario.recorded else SLOTS_PER_DAY,
             baseline=float(problem.cost(middle, center)) + waiting,
             reward_unit=slot_value + waiting / 4,
             backlog_value=value,

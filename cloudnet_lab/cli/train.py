@@ -8,6 +8,7 @@ import typer
 from cloudnet_env.catalog import SHIPPED, SYNTHETIC
 from cloudnet_lab.cli import options
 from cloudnet_lab.progress import note
+from cloudnet_lab.text import number
 
 
 def train(
@@ -69,5 +70,10 @@ def train(
         leftover_cost=leftover_cost,
     )
     print(done, flush=True)
+    if done.scores[-1] > done.scores[0]:
+        note(
+            f"That is worse than the untrained policy's {number(done.scores[0])}. Scores often "
+            "rise before they fall: go on with --resume and more --steps."
+        )
     agent = shlex.quote(f"rl:path={done.folder}")
     note(f"Saved in {done.folder}. Give `cloudnet compare` the same scenario and --agent {agent}")

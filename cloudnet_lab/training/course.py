@@ -8,7 +8,8 @@ import numpy as np
 from cloudnet_env.checks import Array, checked_number
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
-from cloudnet_env.scenario import Recording, Scenario
+from cloudnet_env.learning.scaling import SLOTS_PER_DAY
+from cloudnet_env.scenario import Scenario
 from cloudnet_lab.runner import Job, play
 from cloudnet_lab.spec import AgentSpec
 
@@ -17,6 +18,8 @@ VALIDATION_SEEDS = range(2**41, 2**41 + 5)
 TRAINING_SEEDS_FROM = 2**64
 MAX_SEED = 2**32 - 1
 LONGEST_WINDOW = 500
+# One update of PPO holds 2,000 actions several times over: about 2 GB at this size.
+MAX_EDGES = 50_000
 
 
 def first_training_seed(seed: int, steps_done: int) -> int:
@@ -29,13 +32,14 @@ def first_training_seed(seed: int, steps_done: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """A process that draws a stretch of a recording."""
+    """A process that draws a stretch of an episode, from a multiple of `stride`."""
 
-    recording: Recording
+    whole: Scenario
+    stride: int
 
     def __call__(self, rng: np.random.Generator, horizon: int) -> dict[str, Array]:
-        series = self.recording.series
-        start = rng.integers(len(series["prices"]) - horizon + 1)
+        series = self.whole.draw(rng).series
+        start = self.stride * rng.integers((self.whole.horizon - horizon) // self.stride + 1)
         return {name: values[start : start + horizon] for name, values in series.items()}
 
 
@@ -50,6 +54,11 @@ class Course:
         """The course that leaves the end of a recording unseen."""
         if checked_number("train_share", train_share, positive=True) > 1:
             raise InputError(f"train_share must be above 0 and at most 1, not {train_share:g}")
+        if (edges := len(scenario.network.capacity)) > MAX_EDGES:
+            raise InputError(
+                f"The network has {edges:,} edges, and training takes at most {MAX_EDGES:,}. Use "
+                "fewer nodes or centers, or an agent that needs no training."
+            )
         if not scenario.recorded:
             return cls(scenario)
         slots = round(train_share * scenario.horizon)
@@ -60,14 +69,17 @@ class Course:
             )
         return cls(scenario.window(0, slots))
 
-    @property
-    def practice(self) -> Scenario:
-        """What the training episodes are drawn from."""
+    def practice(self, longest: int) -> Scenario:
+        """What training episodes of at most `longest` slots are drawn from."""
         known = self.known
-        if not isinstance(known.process, Recording):
+        if known.recorded:
+            longest = min(longest, LONGEST_WINDOW, max(2, known.horizon // 2))
+        if longest >= known.horizon:
             return known
-        length = min(LONGEST_WINDOW, max(2, known.horizon // 2))
-        return replace(known.window(0, length), process=Windows(known.process), times=None)
+        # A random scenario's policy has a clock, which whole days keep true.
+        windows = Windows(known, 1 if known.recorded else SLOTS_PER_DAY)
+        problem = replace(known.problem, horizon=longest)  # type: ignore[type-var]
+        return replace(known, problem=problem, process=windows, times=None, carbon=None)
 
     @property
     def scored_on(self) -> str:

@@ -12,13 +12,14 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.preprocessing import get_action_dim
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents.policy import Layer
+from cloudnet_env.checks import MAX_SLOTS
 from cloudnet_env.learning import Scaling, make_learning_vector_env, to_sb3
-from cloudnet_env.scenario import Scenario
 from cloudnet_lab.training.checkpoint import Settings
-from cloudnet_lab.training.course import first_training_seed
+from cloudnet_lab.training.course import Course, first_training_seed
 
 COPIES = 20
 ACTIVATIONS = {torch.nn.Tanh: "tanh", torch.nn.ReLU: "relu"}
@@ -48,9 +49,11 @@ class Learner(ABC):
     """
 
     reward_gain: ClassVar[float] = 1.0
+    longest_episode: ClassVar[int] = MAX_SLOTS
 
-    def __init__(self, scenario: Scenario, scaling: Scaling, settings: Settings, done: int) -> None:
+    def __init__(self, course: Course, scaling: Scaling, settings: Settings, done: int) -> None:
         self._total, self.done = settings.steps, done
+        scenario = course.practice(self.longest_episode)
         scaling = replace(scaling, reward_unit=scaling.reward_unit / self.reward_gain)
         env = to_sb3(
             make_learning_vector_env(COPIES, scenario, scaling=scaling, track_regret=False)
@@ -157,18 +160,22 @@ class PPOLearner(Learner):
 class _SlowActorSAC(SAC):
     """SAC whose actor lags its critics, or it would chase their early errors to the bounds."""
 
-    actor_rate_share = 0.05
+    actor_starts = 0
 
     def _update_learning_rate(self, optimizers: Any) -> None:
         super()._update_learning_rate(optimizers)
+        # The more edges there are, the longer the critics take to tell them apart.
+        share = min(0.05, 0.8 / get_action_dim(self.action_space))
         for group in self.actor.optimizer.param_groups:
-            group["lr"] *= self.actor_rate_share * min(1.0, self.num_timesteps / 20_000) ** 2
+            group["lr"] *= share * (self.num_timesteps > self.actor_starts)
 
 
 class SACLearner(Learner):
     """SAC with one update for each step of all the copies."""
 
     reward_gain = 10.0
+    # Long episodes fill the replay buffer with runaway queues, whose values swamp the critics.
+    longest_episode = 48
     REPLAYED = ("observations", "next_observations", "actions", "rewards", "dones")
 
     def _build(self, env: VecEnv, **common: Any) -> SAC:
@@ -179,16 +186,17 @@ class SACLearner(Learner):
             buffer_size=self._buffer_size(env),
             # The library's warm-up acts uniformly at random, which only floods the queues.
             learning_starts=0,
-            batch_size=128,
+            batch_size=256,
             gamma=0.8,
-            ent_coef="auto_0.01",
-            target_entropy=-0.3 * np.prod(env.action_space.shape or ()),
-            policy_kwargs={"net_arch": {"pi": [64, 64], "qf": [128, 128]}},
+            # Tuning it to a target entropy widens the exploration until the queues flood.
+            ent_coef=0.001,
+            policy_kwargs={"net_arch": [64, 64]},
             **common,
         )
+        model.actor_starts = min(20_000, self._total // 10)
         actor: Any = model.actor
         with torch.no_grad():
-            for head, start in ((actor.mu, 0.0), (actor.log_std, -1.5)):
+            for head, start in ((actor.mu, 0.0), (actor.log_std, -1.7)):
                 head.weight.mul_(0.01)
                 head.bias.fill_(start)
         return model
@@ -196,7 +204,7 @@ class SACLearner(Learner):
     @staticmethod
     def _buffer_size(env: VecEnv) -> int:
         """100,000 steps, or fewer on a large network, as every checkpoint holds them."""
-        return int(np.clip(2**25 // np.prod(env.action_space.shape or ()), 2_000, 100_000))
+        return min(100_000, 2**25 // get_action_dim(env.action_space))
 
     def _actor(self) -> list[torch.nn.Module]:
         return [*self.model.actor.latent_pi, self.model.actor.mu, torch.nn.Tanh()]
@@ -205,7 +213,6 @@ class SACLearner(Learner):
         return {
             "actor_optimizer": self.model.actor.optimizer,
             "critic_optimizer": self.model.critic.optimizer,
-            "entropy_optimizer": self.model.ent_coef_optimizer,
         }
 
     def _tensors(self) -> dict[str, torch.Tensor]:
@@ -214,7 +221,7 @@ class SACLearner(Learner):
         replay = {
             f"replay/{k}": torch.from_numpy(getattr(buffer, k)[:filled]) for k in self.REPLAYED
         }
-        return super()._tensors() | replay | {"log_ent_coef": self.model.log_ent_coef}
+        return super()._tensors() | replay
 
     def load(self, arrays: dict[str, Any]) -> None:
         super().load(arrays)

@@ -1,6 +1,7 @@
 """Train in stretches, with a score and a checkpoint after each."""
 
 import os
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -79,7 +80,12 @@ def train(
 
     with own_torch_state():
         run = _Run(settings, course, folder, earlier, may_replace=overwrite or resume)
-        run.finish(every, progress)
+        try:
+            run.finish(every, progress)
+        except KeyboardInterrupt:
+            if progress and run.training.steps[-1]:
+                note(f"To go on: cloudnet train --resume --out {shlex.quote(str(folder))}")
+            raise
     return run.training
 
 
@@ -146,7 +152,7 @@ class _Run:
             _need_same(earlier.setting, self.setting, but=("source",))
             self.scaling = Scaling.from_json(earlier.scaling)
         done = earlier.steps[-1] if earlier else 0
-        self.learner = LEARNERS[settings.algorithm](course.practice, self.scaling, settings, done)
+        self.learner = LEARNERS[settings.algorithm](course, self.scaling, settings, done)
         if earlier is None:
             steps, scores = (0,), (self._score(),)
         else:
