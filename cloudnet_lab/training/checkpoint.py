@@ -14,7 +14,11 @@ from cloudnet_lab.training.course import MAX_SEED
 
 FORMAT = 1
 FILE = "checkpoint.npz"
-ALGORITHMS = ("ppo", "sac")
+# By name, as their modules load torch.
+ALGORITHMS = {
+    "ppo": "cloudnet_lab.training.ppo:PPOLearner",
+    "sac": "cloudnet_lab.training.sac:SACLearner",
+}
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Train in stretches, with a score and a checkpoint after each."""
 
 import os
+import pkgutil
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from cloudnet_lab import provenance
 from cloudnet_lab.folders import check_folder, fresh_folder, staged
 from cloudnet_lab.progress import note, progress_bar
 from cloudnet_lab.spec import AgentSpec, describe
-from cloudnet_lab.training.checkpoint import Checkpoint, Settings
+from cloudnet_lab.training.checkpoint import ALGORITHMS, Checkpoint, Settings
 from cloudnet_lab.training.course import Course
 from cloudnet_lab.training.curve import Training, write_curve
 
@@ -76,7 +77,7 @@ def train(
             )
     every = checkpoint_every or min(LONGEST_STRETCH, -(-settings.steps // 10))
 
-    from cloudnet_lab.training.learners import own_torch_state
+    from cloudnet_lab.training.learner import own_torch_state
 
     with own_torch_state():
         run = _Run(settings, course, folder, earlier, may_replace=overwrite or resume)
@@ -141,8 +142,6 @@ class _Run:
         earlier: Checkpoint | None,
         may_replace: bool,
     ) -> None:
-        from cloudnet_lab.training.learners import LEARNERS
-
         known = course.known
         self.settings, self.course, self.may_replace = settings, course, may_replace
         self.setting = {"scenario": known.name, **provenance.setting(known)}
@@ -152,7 +151,9 @@ class _Run:
             _need_same(earlier.setting, self.setting, but=("source",))
             self.scaling = Scaling.from_json(earlier.scaling)
         done = earlier.steps[-1] if earlier else 0
-        self.learner = LEARNERS[settings.algorithm](course, self.scaling, settings, done)
+        self.learner = pkgutil.resolve_name(ALGORITHMS[settings.algorithm])(
+            course, self.scaling, settings, done
+        )
         if earlier is None:
             steps, scores = (0,), (self._score(),)
         else:

@@ -20,7 +20,9 @@ from cloudnet_lab.cli import main
 from cloudnet_lab.training import loop
 from cloudnet_lab.training.checkpoint import Settings
 from cloudnet_lab.training.course import VALIDATION_SEEDS, Course
-from cloudnet_lab.training.learners import LEARNERS, Learner
+from cloudnet_lab.training.learner import Learner
+from cloudnet_lab.training.ppo import PPOLearner
+from cloudnet_lab.training.sac import Balances, SACLearner
 
 SMALL = ["--mapping-nodes", "3", "--data-centers", "2", "--horizon", "12"]
 
@@ -140,9 +142,10 @@ def test_short_practice_on_a_random_scenario_keeps_the_time_of_day():
 def test_the_saved_policy_and_checkpoint_hold_the_whole_learner(algorithm, steps, small):
     scenario = make_scenario(**small)
     scaling, settings = Scaling.of(scenario, True), Settings("iid", {}, algorithm, 4 * steps)
-    first = LEARNERS[algorithm](Course(scenario), scaling, settings, 0)
+    learner_class = {"ppo": PPOLearner, "sac": SACLearner}[algorithm]
+    first = learner_class(Course(scenario), scaling, settings, 0)
     first.learn(steps, lambda amount: None)
-    second = LEARNERS[algorithm](Course(scenario), scaling, settings, steps)
+    second = learner_class(Course(scenario), scaling, settings, steps)
     second.load(first.arrays())
     if algorithm == "ppo":
         second.model.rollout_buffer = first.model.rollout_buffer
@@ -159,6 +162,16 @@ def test_the_saved_policy_and_checkpoint_hold_the_whole_learner(algorithm, steps
     by_torch = first.model.predict(scaling.features(obs, scenario.problem), deterministic=True)[0]
     by_numpy = Policy(scaling, first.layers())(obs, scenario.problem)
     np.testing.assert_allclose(by_numpy, scaling.real_action(by_torch), rtol=1e-5)
+
+
+def test_sacs_critics_see_what_an_action_does_to_each_queue(recording):
+    scaling, actions = Scaling.of(recording), np.random.default_rng(0).uniform(-1, 1, (20, 8))
+    seen = Balances(scaling)(torch.tensor(np.hstack((np.ones((20, 1)), actions)))).numpy()
+    real = scaling.real_action(actions)
+    effects = np.hstack((recording.network.constraint(real, np.zeros(3)), real[:, -2:]))
+    assert (seen[:, 0] == 1).all()
+    for column, effect in zip(seen.T[1:], effects.T, strict=True):
+        assert abs(np.corrcoef(column, effect)[0, 1]) == pytest.approx(1)
 
 
 def test_an_interrupted_run_resumes_from_its_last_checkpoint(small, tmp_path, monkeypatch, capsys):

@@ -1,4 +1,4 @@
-"""PPO and SAC from stable-baselines3, set up for this problem. Importing this loads torch."""
+"""A stable-baselines3 model in training. Importing this loads torch."""
 
 import random
 from abc import ABC, abstractmethod
@@ -10,9 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.preprocessing import get_action_dim
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents.policy import Layer
@@ -52,7 +50,7 @@ class Learner(ABC):
     longest_episode: ClassVar[int] = MAX_SLOTS
 
     def __init__(self, course: Course, scaling: Scaling, settings: Settings, done: int) -> None:
-        self._total, self.done = settings.steps, done
+        self._total, self.done, self._scaling = settings.steps, done, scaling
         scenario = course.practice(self.longest_episode)
         scaling = replace(scaling, reward_unit=scaling.reward_unit / self.reward_gain)
         env = to_sb3(
@@ -131,103 +129,3 @@ class Learner(ABC):
     def versions() -> dict[str, str]:
         """The releases that the training depends on."""
         return {name: metadata.version(name) for name in ("stable-baselines3", "torch")}
-
-
-class PPOLearner(Learner):
-    """PPO with narrow exploration and a short view, as the shaped reward prices the backlog."""
-
-    def _build(self, env: VecEnv, **common: Any) -> PPO:
-        return PPO(
-            "MlpPolicy",
-            env,
-            learning_rate=self._falling(1e-3),
-            n_steps=100,
-            batch_size=500,
-            n_epochs=5,
-            gamma=0.9,
-            gae_lambda=0.7,
-            policy_kwargs={"log_std_init": -2.0, "net_arch": [64, 64]},
-            **common,
-        )
-
-    def _actor(self) -> list[torch.nn.Module]:
-        return [*self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net]
-
-    def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
-        return {"optimizer": self.model.policy.optimizer}
-
-
-class _SlowActorSAC(SAC):
-    """SAC whose actor lags its critics, or it would chase their early errors to the bounds."""
-
-    actor_starts = 0
-
-    def _update_learning_rate(self, optimizers: Any) -> None:
-        super()._update_learning_rate(optimizers)
-        # The more edges there are, the longer the critics take to tell them apart.
-        share = min(0.05, 0.8 / get_action_dim(self.action_space))
-        for group in self.actor.optimizer.param_groups:
-            group["lr"] *= share * (self.num_timesteps > self.actor_starts)
-
-
-class SACLearner(Learner):
-    """SAC with one update for each step of all the copies."""
-
-    reward_gain = 10.0
-    # Long episodes fill the replay buffer with runaway queues, whose values swamp the critics.
-    longest_episode = 48
-    REPLAYED = ("observations", "next_observations", "actions", "rewards", "dones")
-
-    def _build(self, env: VecEnv, **common: Any) -> SAC:
-        model = _SlowActorSAC(
-            "MlpPolicy",
-            env,
-            learning_rate=self._falling(1e-3),
-            buffer_size=self._buffer_size(env),
-            # The library's warm-up acts uniformly at random, which only floods the queues.
-            learning_starts=0,
-            batch_size=256,
-            gamma=0.8,
-            # Tuning it to a target entropy widens the exploration until the queues flood.
-            ent_coef=0.001,
-            policy_kwargs={"net_arch": [64, 64]},
-            **common,
-        )
-        model.actor_starts = min(20_000, self._total // 10)
-        actor: Any = model.actor
-        with torch.no_grad():
-            for head, start in ((actor.mu, 0.0), (actor.log_std, -1.7)):
-                head.weight.mul_(0.01)
-                head.bias.fill_(start)
-        return model
-
-    @staticmethod
-    def _buffer_size(env: VecEnv) -> int:
-        """100,000 steps, or fewer on a large network, as every checkpoint holds them."""
-        return min(100_000, 2**25 // get_action_dim(env.action_space))
-
-    def _actor(self) -> list[torch.nn.Module]:
-        return [*self.model.actor.latent_pi, self.model.actor.mu, torch.nn.Tanh()]
-
-    def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
-        return {
-            "actor_optimizer": self.model.actor.optimizer,
-            "critic_optimizer": self.model.critic.optimizer,
-        }
-
-    def _tensors(self) -> dict[str, torch.Tensor]:
-        buffer = self.model.replay_buffer
-        filled = min(self.done // COPIES, buffer.buffer_size)
-        replay = {
-            f"replay/{k}": torch.from_numpy(getattr(buffer, k)[:filled]) for k in self.REPLAYED
-        }
-        return super()._tensors() | replay
-
-    def load(self, arrays: dict[str, Any]) -> None:
-        super().load(arrays)
-        buffer = self.model.replay_buffer
-        laps, buffer.pos = divmod(self.done // COPIES, buffer.buffer_size)
-        buffer.full = laps > 0
-
-
-LEARNERS: dict[str, type[Learner]] = {"ppo": PPOLearner, "sac": SACLearner}

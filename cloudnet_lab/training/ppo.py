@@ -1,0 +1,33 @@
+"""PPO, set up for this problem."""
+
+from typing import Any
+
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecEnv
+
+from cloudnet_lab.training.learner import Learner
+
+
+class PPOLearner(Learner):
+    """PPO with narrow exploration and a short view, as the shaped reward prices the backlog."""
+
+    def _build(self, env: VecEnv, **common: Any) -> PPO:
+        return PPO(
+            "MlpPolicy",
+            env,
+            learning_rate=self._falling(1e-3),
+            n_steps=100,
+            batch_size=500,
+            n_epochs=5,
+            gamma=0.9,
+            gae_lambda=0.7,
+            policy_kwargs={"log_std_init": -2.0, "net_arch": [64, 64]},
+            **common,
+        )
+
+    def _actor(self) -> list[torch.nn.Module]:
+        return [*self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net]
+
+    def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
+        return {"optimizer": self.model.policy.optimizer}
