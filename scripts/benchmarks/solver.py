@@ -2,9 +2,9 @@
 
 import numpy as np
 import piqp
-from benchmarks.measuring import Row, seconds
 from scipy import sparse
 
+from benchmarks.measuring import Row, seconds
 from cloudnet_env import Scenario, make_scenario
 from cloudnet_env.checks import Array
 from cloudnet_env.optima.qp import incidence

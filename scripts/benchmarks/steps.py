@@ -3,6 +3,7 @@
 from functools import partial
 
 import gymnasium as gym
+
 from benchmarks.measuring import Row, peak_megabytes, plain_loop, seconds
 
 LARGE = """

@@ -5,8 +5,8 @@ from itertools import product
 from typing import Any
 
 import gymnasium as gym
-from benchmarks.measuring import Row, peak_megabytes, plain_loop, seconds
 
+from benchmarks.measuring import Row, peak_megabytes, plain_loop, seconds
 from cloudnet_lab.sweeps import sweep
 
 ALPHAS = [0.003 * step for step in range(1, 11)]

@@ -190,7 +190,11 @@ def test_a_failed_save_keeps_the_earlier_result(result, tmp_path, monkeypatch):
 
 def test_a_result_of_format_1_opens():
     stored = Result.load(STORED)
-    assert stored.summary()["agents"] == json.loads((STORED / "summary.json").read_text())["agents"]
+    written = json.loads((STORED / "summary.json").read_text())["agents"]["mosp"]
+    assert stored["mosp"].parameters == written.pop("parameters")
+    assert stored["mosp"].clairvoyant is written.pop("clairvoyant")
+    measures = {name: values.tolist() for name, values in stored["mosp"].measures.items()}
+    assert measures == {name: entry["runs"] for name, entry in written.items()}
     assert stored["mosp"].curves["cost"].mean(1) == pytest.approx(
         stored["mosp"].measures["mean_cost"]
     )
