@@ -117,7 +117,7 @@ class Picture:
         ends = zip(self._node_rows[j], self._center_rows[k], strict=True)
         self._links.set_segments([[(NODES_X, start), (CENTERS_X, end)] for start, end in ends])
         widest = min(9, 100 / max(flows.shape))
-        self._links.set_linewidth(list(0.3 + widest * flows[j, k] / (capacity.max() or 1.0)))
+        self._links.set_linewidth(list(widest * (0.03 + flows[j, k] / (capacity.max() or 1.0))))
         self._links.set_color(USE(flows[j, k] / capacity[j, k]).tolist())
         cut = f"the {len(j):,} busiest of {len(present):,} links; " * (len(j) < len(present))
         self._footnote.set_text(f"{cut}wider lines carry more")
