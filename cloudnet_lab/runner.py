@@ -52,6 +52,9 @@ def play(
     scenario: Scenario, jobs: Sequence[Job], keep_curves: bool = True, tick: Tick | None = None
 ) -> list[Run]:
     """Play every job. A run's figures are the same to the last bit in any batch, or alone."""
+    # Freeing one large block teaches glibc to keep memory. Otherwise it hands a batch's temporary
+    # arrays back to the system in every slot, and the page faults take a fifth of the time.
+    np.empty(2**21)
     runs: dict[int, Run] = {}
     for rows in _batches(scenario, jobs):
         chosen = [jobs[row] for row in rows]

@@ -78,18 +78,24 @@ class LocalWorkers:
 
 
 class ThisProcess(LocalWorkers):
-    """No worker at all: each task runs as it is submitted."""
+    """No worker at all: a task runs when it is waited for."""
 
     def __init__(self) -> None:
         super().__init__(1)
+        self._waiting: dict[futures.Future, Work] = {}
 
     def submit(self, work: Work) -> futures.Future:
         future: futures.Future = futures.Future()
+        self._waiting[future] = work
+        return future
+
+    def finished(self, pending: Collection[futures.Future]) -> Collection[futures.Future]:
+        future, work = self._waiting.popitem()
         try:
             future.set_result(work())
         except Exception as error:
             future.set_exception(error)
-        return future
+        return [future]
 
 
 def available_cores() -> int:

@@ -189,21 +189,25 @@ def _outcomes(pool: Workers, tasks: Iterator[Task]) -> Iterator[tuple[Task, dict
     """
     pending: dict[Any, Task] = {}
     again: deque[Task] = deque()
+    settled: list[tuple[Task, dict[str, Any] | str]] = []
     while True:
+        # Workers get their next task first, so that they do not wait while the last is stored.
         for _ in range(pool.width - len(pending)):
             if task := again.popleft() if again else next(tasks, None):
                 pending[pool.submit(task)] = task
+        yield from settled
+        settled = []
         if not pending:
             return
         for future in pool.finished(pending):
             task, error = pending.pop(future), future.exception()
             if error is None:
-                yield task, future.result()
+                settled.append((task, future.result()))
             elif len(task.items) > 1:
                 again += task.halves()
             elif not pool.died(error):
-                yield task, cause(error)
+                settled.append((task, cause(error)))
             elif task.attempt < ATTEMPTS:
                 again.append(replace(task, attempt=task.attempt + 1))
             else:
-                yield task, f"Its worker died, {ATTEMPTS} times over."
+                settled.append((task, f"Its worker died, {ATTEMPTS} times over."))

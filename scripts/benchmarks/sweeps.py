@@ -42,9 +42,9 @@ def peak(seeds: int) -> float:
 
 def run() -> list[Row]:
     (plain,), (batched,) = seconds(looped, repeats=1), seconds(lambda: swept(10, 1))
-    one, two = seconds(lambda: swept(200, 1), lambda: swept(200, 2), repeats=1)
+    one, two = seconds(lambda: swept(400, 1), lambda: swept(400, 2), repeats=1)
     return [
         ("1,000 MOSP runs, times as fast as the plain loop", plain / batched, ">=", 20),
-        ("20,000 runs, two workers times as fast as one", one / two, ">=", 1.6),
+        ("40,000 runs, two workers times as fast as one", one / two, ">=", 1.6),
         ("peak memory of 10,000 runs over that of 1,000", peak(100) / peak(10), "<=", 1.15),
     ]
