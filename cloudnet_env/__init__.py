@@ -60,4 +60,6 @@ gymnasium.register(
     entry_point="cloudnet_env.learning:make_learning_env",
     vector_entry_point="cloudnet_env.learning:make_learning_vector_env",
     disable_env_checker=True,
+    # With no wrapper at all, the checkers have nothing to warn of. It checks the order itself.
+    order_enforce=False,
 )
