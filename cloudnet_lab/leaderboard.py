@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.registry import is_clairvoyant
+from cloudnet_env.names import plain
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.comparison import VIRTUAL_QUEUE, compare, seed_list
 from cloudnet_lab.ranking import LIMITS, with_margin
 from cloudnet_lab.result import Result
 from cloudnet_lab.spec import AgentSpec, agent_specs
 from cloudnet_lab.statistics import estimate
-from cloudnet_lab.text import number, percent, plain
+from cloudnet_lab.text import number, percent
 
 SCENARIOS = (
     "iid",

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
+from cloudnet_env.names import plain
 from cloudnet_lab.table import Table
-from cloudnet_lab.text import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from cloudnet_lab.text import plain
+from cloudnet_env.names import plain
 
 SECONDS_PER_LINE = 5.0
 

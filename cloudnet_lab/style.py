@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from cloudnet_lab.text import plain
+from cloudnet_env.names import shortened
 
 # Okabe and Ito's colours, less the yellow, and two of Paul Tol's. All suit colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#332288")
@@ -39,10 +39,7 @@ def new_figure(width: float = 5.2, height: float = 3.6) -> Figure:
 
 def literal(text: object, longest: int = LONGEST_NAME) -> str:
     """A user's text as Matplotlib will show it letter for letter, shortened in the middle."""
-    shown = plain(text)
-    if len(shown) > longest:
-        shown = f"{shown[: longest // 2]}…{shown[-(longest // 2) + 1 :]}"
-    return shown.replace("$", r"\$")
+    return shortened(text, longest).replace("$", r"\$")
 
 
 def line_styles(clairvoyant: Mapping[str, bool]) -> dict[str, dict[str, Any]]:

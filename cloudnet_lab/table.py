@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rich.cells import cell_len
 
-from cloudnet_lab.text import plain
+from cloudnet_env.names import plain
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import IO
 
-# Control characters, and the marks that reorder or break a line.
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-
-
-def plain(text: object) -> str:
-    """One line of text with its control characters spelled out, as in `\\x1b`."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+from cloudnet_env.names import plain
 
 
 def spreadsheet_text(text: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cloudnet_env.checks import Array
+from cloudnet_env.names import shortened
 from cloudnet_env.network import Network
 from cloudnet_env.scenario import Scenario
 from cloudnet_env.simulation import Simulation
@@ -49,10 +50,7 @@ class Snapshot:
 
 def label(name: str, longest: int = LONGEST_NAME) -> str:
     """A user's name for something, with control characters spelled out, cut in the middle."""
-    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
-    if len(text) <= longest:
-        return text
-    return f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+    return shortened(name, longest)
 
 
 def figure(value: float) -> str:

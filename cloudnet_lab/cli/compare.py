@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cloudnet_env.catalog import SHIPPED, SYNTHETIC, ScenarioLike, make_scenario
+from cloudnet_env.catalog import ScenarioLike, make_scenario
 from cloudnet_env.scenario_file.loading import build_scenario
 from cloudnet_env.scenario_file.writing import scenario_text
 from cloudnet_lab import comparison
@@ -17,13 +17,7 @@ from cloudnet_lab.progress import note
 
 @with_parameters(own_data.PARAMETERS)
 def compare(
-    scenario: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[SCENARIO]",
-            help=f"A TOML file, or one of: {', '.join([*SYNTHETIC, *SHIPPED])}. Default: diurnal.",
-        ),
-    ] = None,
+    scenario: options.Scenario = None,
     agent: Annotated[
         list[str] | None,
         typer.Option(

@@ -5,6 +5,15 @@ from typing import Annotated
 
 import typer
 
+from cloudnet_env.catalog import SHIPPED, SYNTHETIC
+
+Scenario = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[SCENARIO]",
+        help=f"A TOML file, or one of: {', '.join([*SYNTHETIC, *SHIPPED])}. Default: diurnal.",
+    ),
+]
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where to save. Default: a new folder under results/."),

@@ -5,20 +5,13 @@ from typing import Annotated
 
 import typer
 
-from cloudnet_env.catalog import SHIPPED, SYNTHETIC
 from cloudnet_lab.cli import options
 from cloudnet_lab.progress import note
 from cloudnet_lab.text import number
 
 
 def train(
-    scenario: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[SCENARIO]",
-            help=f"A TOML file, or one of: {', '.join([*SYNTHETIC, *SHIPPED])}. Default: diurnal.",
-        ),
-    ] = None,
+    scenario: options.Scenario = None,
     algorithm: Annotated[
         str | None, typer.Option(metavar="NAME", help="ppo or sac. Default: ppo.")
     ] = None,

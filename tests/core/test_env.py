@@ -36,7 +36,7 @@ def test_gymnasium_checker_has_only_its_advice_on_actions(name):
     env = make(varying()[0] if name == "varying" else name, horizon=12)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        check_env(env.unwrapped, skip_render_check=True)
+        check_env(env.unwrapped, skip_render_check=name != "iid")
     # An absent link has bounds of 0 and 0, which the checker points out too.
     absent = ["values are equal"] * (not env.action_space.high.all())
     expected = [*absent, "symmetric and normalized"]

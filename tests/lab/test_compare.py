@@ -14,10 +14,11 @@ from scipy import stats
 
 from agents import MOSP, make_agent
 from cloudnet_env import InputError, Network, Scenario
+from cloudnet_env.names import plain
 from cloudnet_env.optima import routing
 from cloudnet_lab import Result, compare, runner
 from cloudnet_lab.spec import AgentSpec
-from cloudnet_lab.text import number, plain, spreadsheet_text
+from cloudnet_lab.text import number, spreadsheet_text
 
 SMALL = {"horizon": 20, "mapping_nodes": 3, "data_centers": 2}
 FLAGS = ["--horizon", "20", "--mapping-nodes", "3", "--data-centers", "2"]
