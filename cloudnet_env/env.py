@@ -25,7 +25,8 @@ class CloudNetEnv(gym.Env[Observation, ArrayLike]):
 
     **Observation.** A `Dict` of `prices` (K,) and `arrivals` (J,) of the slot just played, `queues`
     (J + K,) and `slot` (1,), the number of slots played. `link_cost` (J, K) is there where it
-    varies. All are zeros after a reset.
+    varies. A general convex problem has `theta` in place of those series. All are zeros after a
+    reset.
 
     **Reward.** −(cost + holding_cost · backlog), less leftover_cost · backlog in the last slot.
     An episode's rewards add up to −T · score.

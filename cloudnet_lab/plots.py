@@ -17,6 +17,7 @@ from cloudnet_lab.ranking import LIMITS, marked
 from cloudnet_lab.result import Result
 from cloudnet_lab.statistics import margin
 from cloudnet_lab.style import HEAT, legend, line_styles, literal, new_figure, short_number, tidy
+from cloudnet_lab.text import zone_name
 
 CURVES = {
     "cost": "Time-average cost",
@@ -116,7 +117,7 @@ def _time_axis(axes: Axes, result: Result) -> None:
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
     axes.xaxis.get_offset_text().set_fontsize(8.5)
-    axes.set_xlabel(f"time ({literal(result.timezone)})", fontsize=9)
+    axes.set_xlabel(f"time ({literal(zone_name(result.timezone))})", fontsize=9)
 
 
 def score_figure(result: Result) -> Figure:

@@ -14,7 +14,7 @@ from cloudnet_lab.result import Result
 from cloudnet_lab.statistics import Estimate
 from cloudnet_lab.style import literal
 from cloudnet_lab.table import Table
-from cloudnet_lab.text import number, percent
+from cloudnet_lab.text import number, percent, zone_name
 
 CAPTIONS = {
     "cost": "Operating cost per slot so far. It leaves out the charge for backlog.",
@@ -60,7 +60,7 @@ def _span(result: Result) -> list[str]:
         f"{time.item().replace(tzinfo=UTC).astimezone(ZoneInfo(result.timezone)):%Y-%m-%d %H:%M}"
         for time in result.times[[0, -1]]
     )
-    return [f"The slots start from {first} to {last} ({result.timezone})."]
+    return [f"The slots start from {first} to {last} ({zone_name(result.timezone)})."]
 
 
 def saving_section(result: Result) -> Section | None:

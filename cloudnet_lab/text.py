@@ -50,3 +50,9 @@ def number(value: float | None, beside: float = 0.0) -> str:
 def percent(share: float | None) -> str:
     """A signed percentage."""
     return "–" if share is None or math.isnan(share) else f"{share:+z,.1%}"
+
+
+def zone_name(zone: str) -> str:
+    """A time zone as people write it. IANA's Etc/GMT-10 is ten hours ahead of UTC, not behind."""
+    fixed = re.fullmatch(r"Etc/GMT([+-]\d+)", zone)
+    return f"UTC{-int(fixed[1]):+d}" if fixed else zone

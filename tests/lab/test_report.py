@@ -14,6 +14,7 @@ from playing import small_arrays
 
 from cloudnet_env import Network, Scenario
 from cloudnet_lab import compare
+from cloudnet_lab.text import zone_name
 
 CENTERS = ["<b>$x$</b>", "=1+1"]
 TITLE = "<script>$\\y$</script>"
@@ -85,3 +86,8 @@ def test_the_report_opens_in_a_browser_at_a_phones_width(saved, tmp_path):
     assert seen["drawn"] == seen["images"] == 9
     for text in (TITLE, LABEL, *CENTERS, "Ranking", "Paired differences", "What was run"):
         assert text in seen["text"]
+
+
+def test_a_fixed_offset_is_shown_with_its_usual_sign():
+    shown = map(zone_name, ["Etc/GMT-10", "Etc/GMT+5", "Asia/Tokyo"])
+    assert list(shown) == ["UTC+10", "UTC-5", "Asia/Tokyo"]
