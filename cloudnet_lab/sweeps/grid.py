@@ -4,6 +4,7 @@ import math
 import os
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -36,7 +37,17 @@ class ScenarioPoint:
 
     def make(self, specs: tuple[AgentSpec, ...]) -> Scenario:
         """The scenario, less any part on which one of `specs` was trained."""
-        return unseen_part(make_scenario(self.source, **self.arguments), specs)
+        scenario = make_scenario(self.source, **self.arguments)
+        return unseen_part(scenario, [spec for spec in specs if _policy_for(scenario, spec)])
+
+
+def _policy_for(scenario: Scenario, spec: AgentSpec) -> bool:
+    """Whether a trained agent can play here. One that cannot fails in its own runs alone."""
+    if hasattr(spec.cls, "first_unseen_slot"):
+        with suppress(InputError):
+            spec.build(scenario, scenario.draw)
+            return True
+    return False
 
 
 @dataclass(frozen=True)

@@ -171,6 +171,13 @@ def test_a_failed_run_is_recorded_and_the_others_go_on(tmp_path, capsys):
     assert "Failed runs" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_policy_that_cannot_play_fails_alone(tmp_path):
+    agents = [{"name": "rl", "path": str(tmp_path / "none")}, {"name": "mosp"}]
+    result = run(GRID | {"agents": agents}, tmp_path)
+    assert (result.finished, len(result.failures)) == (8, 8)
+    assert all("policy.json" in cause for cause in result.failures.values())
+
+
 def test_a_file_cut_short_or_altered_is_redone(tmp_path):
     run(GRID, tmp_path)
     clean = (tmp_path / "results.csv").read_text()
