@@ -80,7 +80,8 @@ def best_table(study: Study) -> Table:
         if half
         else "With one seed, each setting was chosen and scored on the same run, which flatters it."
     ]
-    if half and all(np.ptp(row) == 0 for row in score if np.isfinite(row).all()):
+    spreads = np.ptp(score[np.isfinite(score).all(1)], axis=1)
+    if half and len(spreads) and not spreads.any():
         notes.append("Every seed gave the same run, so the halves are not independent.")
     notes += [CLAIRVOYANT_NOTE] * any(is_clairvoyant(spec.cls) for spec in study.specs)
     header = ["agent", "best setting", "score ± 95%", "cost", "backlog", "fit"]
