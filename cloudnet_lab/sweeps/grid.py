@@ -153,8 +153,8 @@ def _scenario(
 def _agent(point: dict[str, Any], folder: Path) -> AgentSpec:
     name = point.pop("name")
     label = AgentSpec.of((name, point)).label
-    if isinstance(point.get("path"), str):
-        point["path"] = str(folder / point["path"])
+    if isinstance(point.get("path"), str | os.PathLike):
+        point["path"] = str(folder / os.path.expanduser(point["path"]))
     spec = AgentSpec(label, name, point)
     check_parameters(spec.cls, point)
     return spec

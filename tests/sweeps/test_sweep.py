@@ -132,6 +132,20 @@ def test_changed_code_files_and_charges_are_played_again(tmp_path, monkeypatch):
         assert [run(grid, "out").reused for _ in range(2)] == [0, 1]
 
 
+def test_a_path_in_the_home_folder_is_known_by_its_content(tmp_path, monkeypatch):
+    class Reader(MOSP):
+        def __init__(self, problem, path):
+            super().__init__(problem, mu=float(Path(path).expanduser().read_text()))
+
+    monkeypatch.setenv("HOME", str(tmp_path))
+    grid = GRID | {"seeds": 1, "agents": [{"name": Reader, "path": "~/mu.txt"}]}
+    reused = []
+    for mu in ("1", "1", "2"):
+        (tmp_path / "mu.txt").write_text(mu)
+        reused.append(run(grid, tmp_path / "out").reused)
+    assert reused == [0, 2, 0]
+
+
 def test_a_file_that_changes_during_the_sweep_stops_it(tmp_path):
     class Scribbler(MOSP):
         def __init__(self, problem, path):
