@@ -1,12 +1,11 @@
 """The interface that every agent has."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from agents.state import restore, saved
-from cloudnet_env.checks import Array
+from cloudnet_env.checks import Array, parameters_of
 from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.episode import Episode
@@ -88,7 +87,7 @@ def identity(agent: Agent) -> tuple[str, dict[str, Any]]:
             'as in memory = ("multipliers",).'
         )
     # A path may differ from one machine to the next.
-    names = sorted(inspect.signature(cls).parameters.keys() - {"path", *agent.memory})
+    names = sorted(parameters_of(cls).keys() - {"path", *agent.memory})
     values = {name: getattr(agent, name, None) for name in names}
     plain = {k: v for k, v in values.items() if isinstance(v, int | float | str | None)}
     return cls.__name__, plain

@@ -78,9 +78,8 @@ class CloudNetVectorEnv(VectorEnv):
     def _most_copies(self) -> int:
         """As many as fit the limit on values in memory. Copies of a recording share its slots."""
         problem = self.problem
-        width = sum(int(np.prod(shape)) for shape in problem.slot_shapes.values())
         slots = 1 if self.scenario.recorded else problem.horizon
-        return max(1, MAX_VALUES // (slots * width + 10 * problem.action_size))
+        return max(1, MAX_VALUES // (slots * problem.slot_size + 10 * problem.action_size))
 
     def _current(self) -> Simulation:
         if self._simulation is None:

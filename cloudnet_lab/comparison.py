@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -115,10 +116,7 @@ def seed_list(seeds: Any) -> list[int]:
     """Seeds 0 to N−1 for a count, and otherwise the seeds as given."""
     if isinstance(seeds, str) or not isinstance(seeds, Iterable):
         return list(range(checked_count("seeds", seeds, most=MAX_SEEDS)))
-    listed = [
-        checked_count("A seed", s, least=0)
-        for s, _ in zip(seeds, range(MAX_SEEDS + 1), strict=False)
-    ]
+    listed = [checked_count("A seed", seed, least=0) for seed in islice(seeds, MAX_SEEDS + 1)]
     if not 0 < len(listed) <= MAX_SEEDS or len(set(listed)) < len(listed):
         raise InputError(f"seeds must be from 1 to {MAX_SEEDS:,} different numbers")
     return listed

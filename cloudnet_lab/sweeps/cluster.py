@@ -73,7 +73,7 @@ class DaskWorkers:
 
 def pack(task: Task) -> tuple[bytes, dict[str, dict[str, bytes]]]:
     """A task with the user's own code in it, and the files that its agents name."""
-    specs = {id(item.spec): item.spec for item in task.items if item.spec}.values()
+    specs = task.specs
     files = {
         str(value): read_files(value)
         for spec in specs
@@ -116,5 +116,5 @@ def _respecified(task: Task, places: dict[str, Path]) -> Task:
         new = {k: str(places[path]) for k, path in paths.items() if path in places}
         return AgentSpec(spec.label, spec.cls, spec.parameters | new)
 
-    specs = {id(item.spec): moved(item.spec) for item in task.items if item.spec}
+    specs = {id(spec): moved(spec) for spec in task.specs}
     return replace(task, items=tuple(replace(i, spec=specs.get(id(i.spec))) for i in task.items))

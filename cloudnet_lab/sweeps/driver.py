@@ -123,7 +123,7 @@ class _State:
 
     def _check_unchanged(self, task: Task) -> None:
         """A run of edited files must not be stored under the key of what they were before."""
-        for spec in {id(item.spec): item.spec for item in task.items if item.spec}.values():
+        for spec in task.specs:
             if files_key(spec) != self.files[id(spec)]:
                 raise InputError(
                     f"The files of agent {spec.label!r} changed during the sweep. Run it again."
@@ -139,10 +139,11 @@ class _State:
         for place, scenario in self._unfinished():
             items = []
             for column, key in enumerate(self.episodes[place]):
-                needed = not (scenario.adaptive or self.result.done[place, :, column].all())
-                if needed and key not in seen and store.read("yardsticks", key) is None:
+                if scenario.adaptive or key in seen or self.result.done[place, :, column].all():
+                    continue
+                seen.add(key)
+                if store.read("yardsticks", key) is None:
                     items.append(Item(key, self.grid.seeds[column]))
-                seen.update([key] * needed)
             for first in range(0, len(items), ITEMS_PER_TASK):
                 part = tuple(items[first : first + ITEMS_PER_TASK])
                 yield Task(scenario, self.grid.limit, part, {})

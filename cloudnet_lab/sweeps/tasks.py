@@ -33,6 +33,11 @@ class Task:
     solved: dict[int, Any]
     attempt: int = 1
 
+    @property
+    def specs(self) -> list[AgentSpec]:
+        """The agents that its items play, each once."""
+        return list({id(item.spec): item.spec for item in self.items if item.spec}.values())
+
     def __call__(self) -> dict[str, Any]:
         """The outcome of each item, by its key."""
         # The number of threads would change the last bit, and with it a chaotic agent's run.
