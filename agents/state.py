@@ -23,6 +23,15 @@ BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 # Past this, a reader that keeps JSON's numbers as doubles would round an integer.
 EXACT_INTEGERS = 2**53
 
+# The keys under which format 1 stores private attributes, by attribute. To rename one of those,
+# change it on the left only. Any other attribute is stored under its own name.
+STORED_AS: Mapping[str, Mapping[str, str]] = {
+    "AutoMOSP": {"_recent": "_recent", "_means": "_means", "_seen": "_seen"},
+    "Live": {"_books": "_books", "_observation": "_observation", "_chosen": "_chosen"},
+    "Planner": {"_outlook": "_outlook", "_plans": "_plans", "_fallbacks": "_fallbacks"},
+    "RLAgent": {"_hidden": "_hidden"},
+}
+
 # An object, one of its attributes, and the value to give it.
 Assignment = tuple[object, str, Any]
 
@@ -101,8 +110,15 @@ def _fingerprint(problem: Problem) -> str:
     return _digest([fact.tolist() if isinstance(fact, np.ndarray) else fact for fact in facts])
 
 
+def _attributes(owner: Any) -> dict[str, str]:
+    """The attributes in `owner.memory`, by the key that each is stored under."""
+    tables = [STORED_AS.get(base.__name__, {}) for base in type(owner).__mro__]
+    keys = {name: key for table in tables for name, key in table.items()}
+    return {keys.get(name, name): name for name in owner.memory}
+
+
 def _fields(owner: Any) -> dict[str, Any]:
-    return {name: _written(getattr(owner, name), name) for name in owner.memory}
+    return {key: _written(getattr(owner, name), name) for key, name in _attributes(owner).items()}
 
 
 def _written(value: Any, name: str) -> Any:
@@ -136,9 +152,11 @@ def _written(value: Any, name: str) -> Any:
 
 
 def _read_fields(fields: Mapping[str, Any], owner: Any, pending: list[Assignment]) -> None:
-    if set(fields) != set(owner.memory):
-        raise ValueError(f"it holds {sorted(fields)}, not {sorted(owner.memory)}")
-    for name, data in fields.items():
+    attributes = _attributes(owner)
+    if set(fields) != set(attributes):
+        raise ValueError(f"it holds {sorted(fields)}, not {sorted(attributes)}")
+    for key, data in fields.items():
+        name = attributes[key]
         pending.append((owner, name, _read(data, getattr(owner, name, None), pending)))
 
 

@@ -16,6 +16,7 @@ from playing import column, episode, small_arrays, steps
 from agents import AGENTS, MOSP, ODG, Agent, Greedy, Planner, make_agent
 from agents.live import Live
 from agents.registry import agent_class
+from agents.state import STORED_AS
 from cloudnet_env import CloudNetEnv, CloudProblem, EpisodeError, InputError, Network, Scenario
 
 SIZE = {"mapping_nodes": 3, "data_centers": 2, "horizon": 50}
@@ -95,6 +96,19 @@ def test_format_1_keeps_opening(name):
     live.load_state(stored["state"])
     assert live.played == 12
     assert live.act() == pytest.approx(stored["next_action"], rel=1e-3, abs=1e-3)
+
+
+def test_a_renamed_attribute_keeps_its_stored_key(monkeypatch):
+    class Renamed(Greedy):
+        memory = ("_count",)
+        _count = 3
+
+    monkeypatch.setitem(STORED_AS, "Renamed", {"_count": "_seen"})
+    first, second = Renamed(PROBLEM), Renamed(PROBLEM)
+    first._count = 7
+    assert first.state()["memory"] == {"_seen": 7}
+    second.load_state(first.state())
+    assert second._count == 7
 
 
 class Keeper(Agent):
