@@ -26,7 +26,7 @@ wheel: $(DEV)/installed
 # The tests of the environments, on the oldest Gymnasium that pyproject.toml admits.
 oldest: $(DEV)/installed
 	$(DEV)/bin/pip install --quiet --no-deps --upgrade --target $(DEV)/oldest gymnasium==1.1.0
-	PYTHONPATH=$(abspath $(DEV)/oldest) $(MAKE) test ARGS="tests/core tests/learning"
+	PYTHONPATH=$(abspath $(DEV)/oldest) $(MAKE) test ARGS="tests/env/test_*.py tests/env/learning tests/env/rendering tests/agents/test_rl.py"
 
 benchmark: $(DEV)/installed
 	$(DEV)/bin/python scripts/benchmark.py $(ARGS)

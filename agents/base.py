@@ -7,10 +7,9 @@ from typing import Any, ClassVar
 from agents.state import restore, saved
 from cloudnet_env.checks import Array, parameters_of
 from cloudnet_env.cloud import CloudProblem
-from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
-from cloudnet_env.problem import Problem
+from cloudnet_env.problem import Info, Observation, Problem
 
 # Gives the episode that is being played, future included.
 Foresight = Callable[[], Episode]

@@ -8,9 +8,8 @@ from agents.base import cloud_problem
 from agents.nodes import Channel, DataCenter, MappingNode
 from agents.steps import SteppedAgent, StepRule
 from cloudnet_env.checks import Array, checked_count, checked_number
-from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.errors import InputError
-from cloudnet_env.problem import Problem
+from cloudnet_env.problem import Info, Observation, Problem
 
 
 class DistributedMOSP(SteppedAgent):

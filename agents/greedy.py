@@ -4,8 +4,7 @@ import numpy as np
 
 from agents.base import Agent, cloud_problem
 from cloudnet_env.checks import Array
-from cloudnet_env.dynamics import Observation
-from cloudnet_env.problem import Problem
+from cloudnet_env.problem import Observation, Problem
 
 
 class Greedy(Agent):

@@ -6,8 +6,7 @@ import numpy as np
 
 from agents.base import Agent, next_slot
 from cloudnet_env.checks import Array, checked_number
-from cloudnet_env.dynamics import Info, Observation
-from cloudnet_env.problem import Problem, accumulate
+from cloudnet_env.problem import Info, Observation, Problem, accumulate
 
 
 class LearnAndAdapt(Agent):

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from agents.base import Agent, identity
 from agents.state import restore, saved
 from cloudnet_env.checks import Array, checked_array, unknown
-from cloudnet_env.dynamics import Dynamics, Info, Observation
+from cloudnet_env.dynamics import Dynamics
 from cloudnet_env.errors import EpisodeError, InputError
+from cloudnet_env.problem import Info, Observation
 
 
 class _Books(Dynamics):

@@ -4,8 +4,7 @@ import numpy as np
 
 from agents.steps import SteppedAgent
 from cloudnet_env.checks import Array
-from cloudnet_env.dynamics import Info, Observation
-from cloudnet_env.problem import accumulate
+from cloudnet_env.problem import Info, Observation, accumulate
 
 
 class MOSP(SteppedAgent):

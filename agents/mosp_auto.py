@@ -5,8 +5,7 @@ import numpy as np
 from agents.base import Agent, cloud_problem
 from agents.marginal import marginal_cost
 from cloudnet_env.checks import Array
-from cloudnet_env.dynamics import Info, Observation
-from cloudnet_env.problem import Problem, accumulate
+from cloudnet_env.problem import Info, Observation, Problem, accumulate
 
 # The steps are set after slots 1, 2, 4, …, and then this often, so they add little to a slot.
 INTERVAL = 128

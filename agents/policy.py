@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from cloudnet_env.checks import Array, checked_array, unknown
-from cloudnet_env.dynamics import Observation
 from cloudnet_env.errors import InputError
 from cloudnet_env.learning.scaling import Scaling
-from cloudnet_env.problem import Problem
+from cloudnet_env.problem import Observation, Problem
 
 FORMAT = 1
 DESCRIPTION, WEIGHTS = "policy.json", "weights.npz"

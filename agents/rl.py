@@ -12,10 +12,9 @@ from gymnasium import spaces
 from agents.base import Agent
 from agents.policy import DESCRIPTION, Policy
 from cloudnet_env.checks import Array
-from cloudnet_env.dynamics import Observation
 from cloudnet_env.errors import InputError, MissingExtraError
 from cloudnet_env.learning.scaling import Scaling
-from cloudnet_env.problem import Problem
+from cloudnet_env.problem import Observation, Problem
 from cloudnet_env.scenario import Scenario
 from cloudnet_env.spaces import action_space, observation_space
 

@@ -3,8 +3,7 @@
 from agents.base import Foresight, next_slot
 from agents.odg import ODG
 from cloudnet_env.checks import Array
-from cloudnet_env.dynamics import Observation
-from cloudnet_env.problem import Problem
+from cloudnet_env.problem import Observation, Problem
 
 
 class SDG(ODG):

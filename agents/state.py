@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.errors import InputError
 from cloudnet_env.problem import Problem
 
@@ -103,10 +102,7 @@ def _digest(data: Any) -> str:
 
 
 def _fingerprint(problem: Problem) -> str:
-    """The horizon and the score's weights are left out, so that a live system may change them."""
-    facts: list[Any] = [problem.constraint_size, problem.slot_shapes, *problem.action_bounds]
-    if isinstance(problem, CloudProblem):
-        facts += [problem.network.link_cost, problem.congestion]
+    facts = problem.fingerprint()
     return _digest([fact.tolist() if isinstance(fact, np.ndarray) else fact for fact in facts])
 
 

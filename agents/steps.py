@@ -5,15 +5,12 @@ from dataclasses import dataclass
 
 from agents.base import Agent
 from cloudnet_env.checks import checked_count, checked_number, unknown
-from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.errors import InputError
 from cloudnet_env.problem import Problem
 
 StepRule = Callable[[int], float]
 
 RULES = ("constant", "corollary-1", "corollary-2", "decaying", "doubling")
-# The constants of α and μ in the paper's experiments. They suit its network's units and no others.
-NETWORK_SCALES = (0.05, 50.0)
 
 
 def shrinkage(slots: int, beta: float | None) -> float:
@@ -94,7 +91,7 @@ class SteppedAgent(Agent):
         self.rule = step_rule(steps, beta, problem.horizon)
         self.steps, self.beta = steps, beta
         self.restart = None if restart is None else checked_count("restart", restart)
-        scales = NETWORK_SCALES if isinstance(problem, CloudProblem) else (1.0, 1.0)
+        scales = problem.step_scales
         root = problem.horizon ** (1 / 3) if steps == "constant" else 1.0
         self.alpha, self.mu = (
             checked_number(name, scale / root if given is None else given, positive=True)

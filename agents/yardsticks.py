@@ -2,7 +2,7 @@
 
 from agents.base import ClairvoyantAgent, next_slot
 from cloudnet_env.checks import Array
-from cloudnet_env.dynamics import Observation
+from cloudnet_env.problem import Observation
 
 
 class PerSlot(ClairvoyantAgent):

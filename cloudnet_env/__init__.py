@@ -1,7 +1,6 @@
 """The world of CloudNet. Importing it registers the Gymnasium ids."""
 
-import pkgutil
-from typing import Any
+from typing import TYPE_CHECKING
 
 import gymnasium
 
@@ -15,16 +14,10 @@ from cloudnet_env.errors import (
     MissingExtraError,
     SolverError,
 )
+from cloudnet_env.lazy import lazy_names
 from cloudnet_env.network import Network
 from cloudnet_env.scenario import Scenario
 from cloudnet_env.version import __version__
-
-# These need pandas or an extra, so they are imported on first use.
-_LAZY = {
-    "load_scenario": "cloudnet_env.scenario_file:load_scenario",
-    "read_trace": "cloudnet_env.traces:read_trace",
-    "parallel_env": "cloudnet_env.multiagent:parallel_env",
-}
 
 __all__ = [
     "CloudNetEnv",
@@ -40,11 +33,19 @@ __all__ = [
     "make_scenario",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return pkgutil.resolve_name(_LAZY[name])
+# These need pandas or an extra, so they are imported on first use. They are not in `__all__`,
+# which would make `import *` load them.
+if TYPE_CHECKING:
+    from cloudnet_env.multiagent import parallel_env as parallel_env
+    from cloudnet_env.scenario_file import load_scenario as load_scenario
+    from cloudnet_env.traces import read_trace as read_trace
+else:
+    __getattr__, __dir__ = lazy_names(
+        globals(),
+        load_scenario="cloudnet_env.scenario_file",
+        read_trace="cloudnet_env.traces",
+        parallel_env="cloudnet_env.multiagent",
+    )
 
 
 # Gymnasium's passive checker breaks the next episode if the first reset is refused, so it is off.

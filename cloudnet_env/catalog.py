@@ -6,21 +6,22 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from cloudnet_env import cases, drift, harder
-from cloudnet_env.cases import Layout
 from cloudnet_env.checks import check_keywords, checked_count, unknown
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
+from cloudnet_env.scenarios import cases, drift, harder
+from cloudnet_env.scenarios.cases import Layout
 
-SYNTHETIC: dict[str, Callable[[Layout], Scenario]] = {
-    "iid": cases.iid,
-    "diurnal": cases.diurnal,
-    "drift": drift.drift,
-    "flash-crowd": harder.flash_crowd,
-    "regime-change": harder.regime_change,
-    "price-spikes": harder.price_spikes,
-    "time-zones": harder.time_zones,
-    "adversary": harder.adversary,
+# By name: the dataclass of a scenario's arguments, and the function that makes it from one.
+SYNTHETIC: dict[str, tuple[type, Callable[[Any], Scenario]]] = {
+    "iid": (Layout, cases.iid),
+    "diurnal": (Layout, cases.diurnal),
+    "drift": (Layout, drift.drift),
+    "flash-crowd": (Layout, harder.flash_crowd),
+    "regime-change": (Layout, harder.regime_change),
+    "price-spikes": (Layout, harder.price_spikes),
+    "time-zones": (Layout, harder.time_zones),
+    "adversary": (Layout, harder.adversary),
 }
 SHIPPED = {"example": Path(__file__).parent / "example" / "scenario.toml"}
 
@@ -35,10 +36,12 @@ def make_scenario(scenario: ScenarioLike = "iid", **arguments: Any) -> Scenario:
     two costs and `horizon`, which cuts a recording short. An argument of None is left out.
     """
     arguments = {name: value for name, value in arguments.items() if value is not None}
-    check_keywords("scenario argument", Layout, arguments)
     if isinstance(scenario, str) and scenario in SYNTHETIC:
-        layout = Layout(**arguments)
-        return replace(SYNTHETIC[scenario](layout), arguments=asdict(layout))
+        kind, make = SYNTHETIC[scenario]
+        check_keywords("scenario argument", kind, arguments)
+        layout = kind(**arguments)
+        return replace(make(layout), arguments=asdict(layout))
+    check_keywords("scenario argument", Layout, arguments)
     return _adjusted(scenario if isinstance(scenario, Scenario) else _loaded(scenario), arguments)
 
 

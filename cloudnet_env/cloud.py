@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class CloudProblem(Problem):
     leftover_cost: float = 1000.0
     link_cost_varies: bool = False
     batched: ClassVar[bool] = True
+    # Those of the paper's experiments. They suit its network's units and no others.
+    step_scales: ClassVar[tuple[float, float]] = (0.05, 50.0)
 
     def __post_init__(self) -> None:
         if not isinstance(self.network, Network):
@@ -84,6 +86,27 @@ class CloudProblem(Problem):
     @property
     def slots_per_solve(self) -> int:
         return max(1, VALUES_PER_SOLVE // self.action_size)
+
+    @property
+    def model(self) -> str:
+        return "cloud"
+
+    @property
+    def center_names(self) -> tuple[str, ...]:
+        return self.network.center_names
+
+    def served(self, action: Array) -> Array:
+        return action[..., -self.network.data_centers :]
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | {
+            "mapping_nodes": self.network.mapping_nodes,
+            "data_centers": self.network.data_centers,
+            "energy_cost": "quadratic" if self.congestion is None else "metered",
+        }
+
+    def fingerprint(self) -> list[Any]:
+        return [*super().fingerprint(), self.network.link_cost, self.congestion]
 
     def check(self, series: Series) -> None:
         for name in series.keys() - {"prices"}:

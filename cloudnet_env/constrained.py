@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from cloudnet_env.checks import unknown
-from cloudnet_env.dynamics import Info
 from cloudnet_env.env import CloudNetEnv
 from cloudnet_env.errors import InputError
+from cloudnet_env.problem import Info
 
 __all__ = ["ConstraintAsCost"]
 

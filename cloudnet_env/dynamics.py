@@ -7,10 +7,7 @@ from numpy.typing import ArrayLike
 
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
-from cloudnet_env.problem import Problem, Slot, accumulate
-
-Observation = dict[str, Array]
-Info = dict[str, Any]
+from cloudnet_env.problem import Info, Observation, Problem, Slot, accumulate
 
 
 class Dynamics:
@@ -28,6 +25,7 @@ class Dynamics:
         self.queues = np.zeros((*batch, problem.constraint_size))
         self.constraint_total = np.zeros(self.queues.shape)
         self.violations = np.zeros(self.queues.shape)
+        self.ledger = problem.ledger(batch)
         self.scalar: Any = np.array if batch else float
 
     def opening(self) -> tuple[Observation, Info]:
@@ -58,18 +56,26 @@ class Dynamics:
 
     def advance(self, action: Array, slot: Slot) -> tuple[Observation, Any, Info]:
         """Apply a checked action in `slot`. Returns the observation, the reward and the info."""
-        problem = self.problem
+        problem, ledger = self.problem, self.ledger
         applied = problem.project(action)
+        if ledger is not None:
+            applied = ledger.applied(applied, slot, self.queues)
         cost, constraint = problem.cost(applied, slot), problem.constraint(applied, slot)
         self.action = applied
         self.played += 1
-        self.queues = accumulate(self.queues, constraint)
+        if ledger is None:
+            self.queues = accumulate(self.queues, constraint)
+        else:
+            self.queues = ledger.settle(applied, slot, self.queues)
         self.constraint_total += constraint
         self.violations += np.maximum(constraint, 0.0)
 
         info = self._info(cost, constraint)
         weight = problem.holding_cost + problem.leftover_cost * (self.played == problem.horizon)
-        return self._observation(slot), -(info["cost"] + weight * info["backlog"]), info
+        reward = -(info["cost"] + weight * info["backlog"])
+        if ledger is not None:
+            reward -= self.scalar(ledger.charge())
+        return self._observation(slot), reward, info
 
     def _observation(self, slot: Slot) -> Observation:
         observation = {name: values.copy() for name, values in slot.items()}
@@ -80,7 +86,7 @@ class Dynamics:
 
     def _info(self, cost: Array, constraint: Array) -> Info:
         scalar, owed = self.scalar, np.maximum(self.constraint_total, 0.0)
-        return {
+        info = {
             "cost": scalar(cost),
             "constraint": constraint,
             "action": self.action.copy(),
@@ -88,3 +94,6 @@ class Dynamics:
             "fit": scalar(np.sqrt(np.vecdot(owed, owed))),
             "violation": scalar(np.add.reduce(self.violations, axis=-1)),
         }
+        if self.ledger is not None:
+            info |= {name: scalar(value) for name, value in self.ledger.entries().items()}
+        return info

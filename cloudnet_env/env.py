@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from cloudnet_env import spaces
 from cloudnet_env.catalog import ScenarioLike, make_scenario
 from cloudnet_env.checks import checked_count, unknown
-from cloudnet_env.cloud import CloudProblem
-from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import EpisodeError, InputError
+from cloudnet_env.problem import Info, Observation
 from cloudnet_env.rendering import FRAMES_PER_SECOND, MODES, Renderer
 from cloudnet_env.simulation import Simulation
 
@@ -71,7 +70,7 @@ class CloudNetEnv(gym.Env[Observation, ArrayLike]):
         self.observation_space = spaces.observation_space(self.problem)  # type: ignore[assignment]
         self._simulation: Simulation | None = None
         self._renderer = None if render_mode is None else Renderer(self.scenario, render_mode)
-        if not isinstance(self.problem, CloudProblem):
+        if not self.problem.center_names:
             # Frames are refused, not the mode, as some libraries set one that they never use.
             self.metadata = {**self.metadata, "render_modes": []}
 

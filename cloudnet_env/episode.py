@@ -23,15 +23,16 @@ class PerSlotOptima:
 
     def __init__(self, problem: Problem, series: Series, block: int) -> None:
         self._problem, self._series, self._block = problem, series, block
-        self._figures = np.full((problem.horizon, 2), np.nan)
+        self._values = np.full((problem.horizon, 2), np.nan)
         self._latest: tuple[int, Plan] | None = None
 
     def _solve(self, slot: int) -> Plan:
         first = slot - slot % self._block
         if self._latest is None or self._latest[0] != first:
+            self._problem.check_yardstick("per-slot")
             span = slice(first, first + self._block)
             plan = self._problem.solve_slots({k: v[span] for k, v in self._series.items()})
-            self._figures[span] = np.column_stack((plan.costs, plan.shortfall))
+            self._values[span] = np.column_stack((plan.costs, plan.shortfall))
             self._latest = first, plan
         return self._latest[1]
 
@@ -41,31 +42,31 @@ class PerSlotOptima:
 
     def at(self, slot: int) -> list[float]:
         """The optimal cost and the shortfall of one slot."""
-        figures = self._figures[slot].tolist()
-        if figures[0] != figures[0]:
+        values = self._values[slot].tolist()
+        if values[0] != values[0]:
             self._solve(slot)
-            figures = self._figures[slot].tolist()
-        return figures
+            values = self._values[slot].tolist()
+        return values
 
-    def figures(self) -> Array:
+    def values(self) -> Array:
         """The optimal cost and the shortfall of every slot: (T, 2)."""
-        for slot in range(0, len(self._figures), self._block):
+        for slot in range(0, len(self._values), self._block):
             self.at(slot)
-        return self._figures.copy()
+        return self._values.copy()
 
-    def restore(self, figures: Array) -> None:
-        """Take `figures` that were solved elsewhere for these same slots."""
-        self._figures[:] = figures
+    def restore(self, values: Array) -> None:
+        """Take `values` that were solved elsewhere for these same slots."""
+        self._values[:] = values
 
     @property
     def costs(self) -> Array:
         """f_t(x*_t): (T,)."""
-        return self.figures()[:, 0].copy()
+        return self.values()[:, 0].copy()
 
     @property
     def shortfall(self) -> Array:
         """The work that no action could serve within its slot: (T,)."""
-        return self.figures()[:, 1].copy()
+        return self.values()[:, 1].copy()
 
 
 class Episode:
@@ -88,6 +89,10 @@ class Episode:
         """What a slot reveals, counted from 0."""
         return {name: values[slot] for name, values in self.series.items()}
 
+    def ahead(self, slot: int) -> Series:
+        """The rows of `Problem.leads` from a slot on. Past the end, the last row repeats."""
+        return _ahead(self.problem, self.series, slot)
+
     def reveal(self, slot: int, action: Array, queues: Array) -> Slot:
         """The slot as it is played, after the previous `action` left these `queues`."""
         return self.slot(slot)
@@ -99,16 +104,19 @@ class Episode:
     @cached_property
     def static(self) -> Plan:
         """The best single action that meets every slot's constraint."""
+        self.problem.check_yardstick("static")
         return self.problem.solve_static(self.series)
 
     @cached_property
     def offline(self) -> Plan:
         """The best actions that meet the constraint in sum. It may serve work before it arrives."""
+        self.problem.check_yardstick("offline")
         return self.problem.solve_offline(self.series)
 
     @cached_property
     def hindsight(self) -> Plan:
         """The actions of least score under the true queues."""
+        self.problem.check_yardstick("hindsight")
         return self.problem.solve_hindsight(self.series)
 
     @cached_property
@@ -134,6 +142,8 @@ class AdaptiveEpisode(Episode):
     """Slots that an adversary picks as they are played. It serves one run only."""
 
     def __init__(self, problem: Problem, drawn: Series, adversary: Adversary) -> None:
+        if problem.leads:
+            raise InputError("An adversary cannot pick slots that have been shown ahead.")
         super().__init__(problem, {name: values.copy() for name, values in drawn.items()})
         self.per_slot = PerSlotOptima(problem, self.series, 1)
         self._adversary = adversary
@@ -165,11 +175,16 @@ class EpisodeBatch:
 
     @cached_property
     def _optima(self) -> Array:
-        return np.stack([episode.per_slot.figures() for episode in self._distinct], axis=-1)
+        return np.stack([episode.per_slot.values() for episode in self._distinct], axis=-1)
 
     def slot(self, slot: int) -> Slot:
         """As `Episode.slot`, with a row an episode."""
         return {name: values[slot].take(self._rows, 0) for name, values in self._series.items()}
+
+    def ahead(self, slot: int) -> Series:
+        """As `Episode.ahead`, behind an axis over the episodes."""
+        rows = _ahead(self.problem, self._series, slot)
+        return {name: values.swapaxes(0, 1).take(self._rows, 0) for name, values in rows.items()}
 
     def reveal(self, slot: int, action: Array, queues: Array) -> Slot:
         """As `Episode.reveal`, with a row an episode."""
@@ -183,3 +198,10 @@ class EpisodeBatch:
         if self._adaptive:
             return list(np.array([episode.optimum(slot) for episode in self.episodes]).T)
         return list(self._optima[slot].take(self._rows, 1))
+
+
+def _ahead(problem: Problem, series: Series, slot: int) -> Series:
+    return {
+        name: series[name].take(np.arange(slot, slot + lead), 0, mode="clip")
+        for name, lead in problem.leads.items()
+    }

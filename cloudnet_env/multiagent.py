@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from cloudnet_env.catalog import ScenarioLike
 from cloudnet_env.checks import Array, checked_array, unknown
-from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.env import CloudNetEnv
 from cloudnet_env.errors import EpisodeError, InputError, MissingExtraError
+from cloudnet_env.problem import Info, Observation
 from cloudnet_env.spaces import observation_space
 
 try:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,16 @@ from cloudnet_env.errors import InputError
 Slot = Mapping[str, Array]
 # The same keys, each with a leading axis over slots.
 Series = Mapping[str, Array]
+Observation = dict[str, Array]
+Info = dict[str, Any]
+
+# The method of a `Problem` that solves each yardstick.
+SOLVERS = {
+    "per-slot": "solve_slots",
+    "static": "solve_static",
+    "offline": "solve_offline",
+    "hindsight": "solve_hindsight",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +44,49 @@ class Plan:
         return np.concatenate([block[slot] for block in self.blocks])
 
 
+class Ledger(ABC):
+    """The rules and the state of a problem whose queues follow more than [q + g]⁺.
+
+    One ledger serves one run, or one batch of runs. `memory` lists what a live system saves.
+    """
+
+    memory: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def shown(self, ahead: Series, queues: Array) -> Observation:
+        """What the agent sees before it acts, from the first rows of each of `Problem.leads`."""
+
+    @abstractmethod
+    def applied(self, action: Array, slot: Slot, queues: Array) -> Array:
+        """What really happens when `action`, which is in X, is asked for in `slot`."""
+
+    @abstractmethod
+    def settle(self, action: Array, slot: Slot, queues: Array) -> Array:
+        """Close a slot in which `action` was applied to these queues, and return the new ones."""
+
+    @abstractmethod
+    def entries(self) -> dict[str, Array]:
+        """What it adds to `info`, for the slot just settled."""
+
+    @abstractmethod
+    def charge(self) -> Array:
+        """The money that it adds to the score, for the slot just settled."""
+
+
+class Tally:
+    """The measures of a run that only some problems have. This one has none."""
+
+    # Entries of `info` that results keep for every slot, beside the usual ones.
+    curves: tuple[str, ...] = ()
+
+    def add(self, observation: Observation, info: Info) -> None:
+        """Take in the slot just played."""
+
+    def totals(self) -> dict[str, Any]:
+        """The measures by name, with one value for each run of a batch."""
+        return {}
+
+
 class Problem(ABC):
     """The fixed facts of `min Σ f_t(x_t)` with `Σ g_t(x_t) ≤ 0` and x_t in X.
 
@@ -45,6 +98,13 @@ class Problem(ABC):
     leftover_cost: float
     # Whether the methods below take leading batch axes.
     batched: ClassVar[bool] = False
+    # The constants of MOSP's default α and μ.
+    step_scales: ClassVar[tuple[float, float]] = (1.0, 1.0)
+
+    @property
+    def model(self) -> str:
+        """The kind of problem, which picks its default agents and how its results are shown."""
+        return "convex"
 
     @property
     @abstractmethod
@@ -75,6 +135,45 @@ class Problem(ABC):
     def slots_per_solve(self) -> int:
         """How many per-slot optima to find in one call of `solve_slots`."""
         return 1
+
+    @property
+    def center_names(self) -> tuple[str, ...]:
+        """The K places where work is served, if it has any."""
+        return ()
+
+    def served(self, action: Array) -> Array:
+        """The work (..., K) that an action serves at each of `center_names`."""
+        return action[..., :0]
+
+    @property
+    def leads(self) -> dict[str, int]:
+        """For each series that is shown before acting, how many slots of it. It needs a ledger."""
+        return {}
+
+    @property
+    def shown_shapes(self) -> dict[str, tuple[int, ...]]:
+        """The name and shape of everything that `Ledger.shown` adds to the observation."""
+        return {}
+
+    def ledger(self, batch: tuple[int, ...]) -> Ledger | None:
+        """A new ledger, or None where actions apply as asked and queues follow [q + g]⁺."""
+        return None
+
+    def tally(self) -> Tally:
+        """A new tally, for one run or one batch."""
+        return Tally()
+
+    def caveats(self, means: Mapping[str, float]) -> list[str]:
+        """What a reader must know to trust one agent's results, given its mean measures."""
+        return []
+
+    def facts(self) -> dict[str, Any]:
+        """Its settings as plain data, which results record."""
+        return {name: getattr(self, name) for name in ("horizon", "holding_cost", "leftover_cost")}
+
+    def fingerprint(self) -> list[Any]:
+        """What an agent's saved state depends on. A live system may change anything else."""
+        return [self.constraint_size, self.slot_shapes, *self.action_bounds]
 
     def start(self) -> Array:
         """x_1, chosen before anything is seen: the point of X nearest to 0."""
@@ -120,7 +219,42 @@ class Problem(ABC):
 
     def solve_hindsight(self, series: Series) -> Plan:
         """The actions of least score under the true queues."""
-        raise InputError("The hindsight optimum is defined for cloud networks only.")
+        raise self._undefined("hindsight")
+
+    @property
+    def yardsticks(self) -> tuple[str, ...]:
+        """The optima that it defines."""
+        own = type(self).solve_hindsight is not Problem.solve_hindsight
+        return ("per-slot", "static", "offline", *["hindsight"] * own)
+
+    @property
+    def hindsight_size(self) -> int:
+        """The variables that `solve_hindsight` has to find."""
+        return self.horizon * self.action_size
+
+    def check_yardstick(self, name: str) -> None:
+        """Raise `InputError`, at once, if an optimum is not defined here or cannot be solved."""
+        if name not in self.yardsticks:
+            raise self._undefined(name)
+        solver, classes = SOLVERS[name], type(self).__mro__
+
+        def depth(method: str) -> int:
+            return next(i for i, base in enumerate(classes) if method in vars(base))
+
+        # A solver is written for the functions of its own class, and never calls a subclass's.
+        for method in ("cost", "constraint", "project"):
+            if depth(method) < depth(solver):
+                raise InputError(
+                    f"{classes[depth(method)].__name__} overrides {method}() but not {solver}(), "
+                    f"so the {name} optimum would be that of another problem. Override both, "
+                    "write the problem with convex_scenario, or pass track_regret=False."
+                )
+
+    def _undefined(self, name: str) -> InputError:
+        return InputError(
+            f"The {name} optimum is not defined for a {self.model} problem, which has: "
+            f"{', '.join(self.yardsticks)}."
+        )
 
     def check(self, series: Series) -> None:  # noqa: B027
         """Raise `InputError` if slots of the right shapes still do not suit this problem."""

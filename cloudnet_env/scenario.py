@@ -141,9 +141,10 @@ class Scenario:
     @property
     def network(self) -> Network:
         """The network of a cloud scenario."""
-        if not isinstance(self.problem, CloudProblem):
+        network = getattr(self.problem, "network", None)
+        if not isinstance(network, Network):
             raise InputError(f"Scenario {self.name!r} is not a cloud network.")
-        return self.problem.network
+        return network
 
     @property
     def recorded(self) -> bool:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cloudnet_env.dynamics import Dynamics, Info, Observation
+from cloudnet_env.dynamics import Dynamics
 from cloudnet_env.episode import Episode, EpisodeBatch
 from cloudnet_env.errors import EpisodeError
+from cloudnet_env.problem import Info, Observation
 
 
 class Simulation:
@@ -29,7 +30,7 @@ class Simulation:
         observation, info = self.dynamics.opening()
         if self.track_regret:
             self._add_regret(info, info["cost"], info["cost"])
-        return observation, info
+        return self._with_shown(observation), info
 
     def step(self, action: ArrayLike) -> tuple[Observation, Any, Info]:
         """Play the next slot. A refused action changes nothing."""
@@ -42,7 +43,14 @@ class Simulation:
         observation, reward, info = dynamics.advance(checked, slot)
         if optimum:
             self._add_regret(info, *optimum)
-        return observation, reward, info
+        return self._with_shown(observation), reward, info
+
+    def _with_shown(self, observation: Observation) -> Observation:
+        dynamics = self.dynamics
+        if dynamics.ledger is None:
+            return observation
+        ahead = self.episode.ahead(dynamics.played)
+        return observation | dynamics.ledger.shown(ahead, dynamics.queues)
 
     def _add_regret(self, info: Info, optimal_cost: Any, shortfall: Any) -> None:
         scalar = self.dynamics.scalar

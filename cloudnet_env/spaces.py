@@ -26,7 +26,7 @@ def observation_space(problem: Problem) -> spaces.Dict:
 
     parts: dict[str, spaces.Space] = {
         name: box(0.0 if name in NEVER_NEGATIVE else -MAX_MAGNITUDE, MAX_MAGNITUDE, shape)
-        for name, shape in problem.slot_shapes.items()
+        for name, shape in (problem.slot_shapes | problem.shown_shapes).items()
     }
     parts["queues"] = box(0.0, problem.horizon * MAX_MAGNITUDE, (problem.constraint_size,))
     parts["slot"] = box(0.0, problem.horizon, (1,))

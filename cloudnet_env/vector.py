@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from cloudnet_env.catalog import ScenarioLike
 from cloudnet_env.checks import MAX_VALUES, Array, checked_count, unknown
-from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.env import CloudNetEnv
 from cloudnet_env.episode import EpisodeBatch
 from cloudnet_env.errors import EpisodeError, InputError
+from cloudnet_env.problem import Info, Observation
 from cloudnet_env.rendering import Renderer
 from cloudnet_env.simulation import Simulation
 

@@ -1,23 +1,25 @@
 """The experiments: comparisons, sweeps, training, analysis and their reports."""
 
-import pkgutil
-from typing import Any
+from typing import TYPE_CHECKING
 
+from cloudnet_env.lazy import lazy_names
 from cloudnet_lab.comparison import compare
 from cloudnet_lab.result import Result
 
-# These load Matplotlib or torch, so they are imported on first use.
-_LAZY = {
-    "analyse": "cloudnet_lab.analysis:analyse",
-    "reproduce": "cloudnet_lab.reproduction:reproduce",
-    "sweep": "cloudnet_lab.sweeps:sweep",
-    "train": "cloudnet_lab.training:train",
-}
-
 __all__ = ["Result", "compare"]
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return pkgutil.resolve_name(_LAZY[name])
+# These load Matplotlib or torch, so they are imported on first use. They are not in `__all__`,
+# which would make `import *` load them.
+if TYPE_CHECKING:
+    from cloudnet_lab.analysis import analyse as analyse
+    from cloudnet_lab.reproduction import reproduce as reproduce
+    from cloudnet_lab.sweeps import sweep as sweep
+    from cloudnet_lab.training import train as train
+else:
+    __getattr__, __dir__ = lazy_names(
+        globals(),
+        analyse="cloudnet_lab.analysis",
+        reproduce="cloudnet_lab.reproduction",
+        sweep="cloudnet_lab.sweeps",
+        train="cloudnet_lab.training",
+    )

@@ -13,23 +13,19 @@ from threadpoolctl import threadpool_limits
 from agents.registry import is_clairvoyant
 from cloudnet_env.catalog import ScenarioLike, make_scenario
 from cloudnet_env.checks import Array, checked_count
-from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab import provenance
-from cloudnet_lab.measures import Yardsticks, hindsight_is_quick, measures, yardsticks
-from cloudnet_lab.progress import progress_bar
-from cloudnet_lab.result import AgentResult, Result
-from cloudnet_lab.runner import CURVES, Job, Run, Tick, episodes_at_once, play
-from cloudnet_lab.spec import AgentLike, AgentSpec, agent_specs
-from cloudnet_lab.workers import MAX_WORKERS, LocalWorkers
+from cloudnet_lab.result import Result
+from cloudnet_lab.running import provenance
+from cloudnet_lab.running.conventions import default_agents
+from cloudnet_lab.running.measures import Yardsticks, hindsight_is_quick, measures, yardsticks
+from cloudnet_lab.running.progress import progress_bar
+from cloudnet_lab.running.record import AgentResult
+from cloudnet_lab.running.recorder import Run, Tick
+from cloudnet_lab.running.runner import Job, episodes_at_once, play
+from cloudnet_lab.running.spec import AgentLike, AgentSpec, agent_specs
+from cloudnet_lab.running.workers import MAX_WORKERS, LocalWorkers
 
-CAUSAL = ("mosp-auto", "mosp", "odg:mu=0.5", "odg:mu=1", "greedy", "learn-and-adapt")
-# Its defaults come from theory, and would only stretch every plot. These suit the paper's scale.
-VIRTUAL_QUEUE = "virtual-queue:v=0.3,alpha=12"
-CLAIRVOYANT = ("sdg:mu=1", "per-slot", "static", "offline")
-# The planner's time grows as (J + K)³. Past this J + K it plays only when named.
-MAX_UNASKED_PLANNER = 100
 DEFAULT_SEEDS = 5
 # With every agent playing, this many keep a first look short.
 LINE_UP_SEEDS = 3
@@ -77,11 +73,11 @@ def compare(
     checked_count("workers", workers, most=MAX_WORKERS)
     # Build each agent now, so that a mistake shows before any time is spent.
     parameters = [spec.used(spec.build(made, made.draw)) for spec in specs]
-    limit = hindsight_is_quick(made.problem) if limit is None else limit
+    with_best = hindsight_is_quick(made.problem) if limit is None else limit
 
     collected = _Collector()
     with progress_bar(made.name, slots, progress) as tick:
-        for played in _played(made, specs, chosen, limit, workers, tick):
+        for played in _played(made, specs, chosen, with_best, workers, tick):
             collected.add(played)
     return Result(
         scenario=made.name,
@@ -94,22 +90,11 @@ def compare(
         setting=provenance.setting(made),
         versions=provenance.versions(),
         notes=made.notes + (ADAPTIVE_NOTE,) * made.adaptive,
-        centers=made.network.center_names if isinstance(made.problem, CloudProblem) else (),
+        centers=made.problem.center_names,
         times=made.times,
         timezone=made.timezone,
         prices=None if made.adaptive else collected.mean("prices"),
     )
-
-
-def default_agents(scenario: Scenario) -> tuple[str, ...]:
-    """The built-in agents that suit a scenario and need nothing set."""
-    if not isinstance(scenario.problem, CloudProblem):
-        return ("mosp", "per-slot")
-    small = scenario.problem.constraint_size <= MAX_UNASKED_PLANNER
-    causal = (*["planner"] * small, *CAUSAL, VIRTUAL_QUEUE)
-    if scenario.adaptive:
-        return causal
-    return causal + CLAIRVOYANT + ("hindsight",) * hindsight_is_quick(scenario.problem)
 
 
 def seed_list(seeds: Any) -> list[int]:
@@ -153,13 +138,13 @@ def _played(
     scenario: Scenario,
     specs: Sequence[AgentSpec],
     seeds: Sequence[int],
-    limit: bool,
+    with_best: bool,
     workers: int,
     tick: Tick,
 ) -> Iterator[_Played]:
     at_once = min(episodes_at_once(scenario), -(-len(seeds) // workers))
     groups = [seeds[i : i + at_once] for i in range(0, len(seeds), at_once)]
-    task = partial(_play_seeds, scenario, specs, limit)
+    task = partial(_play_seeds, scenario, specs, with_best)
     if min(workers, len(groups)) == 1:
         for group in groups:
             yield from task(group, tick)
@@ -174,7 +159,7 @@ def _played(
 def _play_seeds(
     scenario: Scenario,
     specs: Sequence[AgentSpec],
-    limit: bool,
+    with_best: bool,
     seeds: Sequence[int],
     tick: Tick | None = None,
 ) -> list[_Played]:
@@ -185,12 +170,14 @@ def _play_seeds(
             shared = scenario.draw(seed)
             jobs += [Job(s, scenario.draw(seed) if scenario.adaptive else shared) for s in specs]
         runs = play(scenario, jobs, tick=tick)
-        solved = {episode: yardsticks(episode, limit) for episode in {job.episode for job in jobs}}
-    figures = [solved[job.episode] for job in jobs]
-    found = [measures(run, f, scenario.horizon) for run, f in zip(runs, figures, strict=True)]
+        solved = {
+            episode: yardsticks(episode, with_best) for episode in {job.episode for job in jobs}
+        }
+    values = [solved[job.episode] for job in jobs]
+    found = [measures(run, f, scenario.horizon) for run, f in zip(runs, values, strict=True)]
     spans = [slice(i, i + len(specs)) for i in range(0, len(jobs), len(specs))]
     return [
-        _Played(runs[s], found[s], figures[s], jobs[s.start].episode.series.get("prices"))
+        _Played(runs[s], found[s], values[s], jobs[s.start].episode.series.get("prices"))
         for s in spans
     ]
 
@@ -215,23 +202,24 @@ class _Collector:
 
     def agent(self, row: int, clairvoyant: bool, parameters: dict[str, Any]) -> AgentResult:
         found = [seed.measures[row] for seed in self.seeds]
-        names = dict.fromkeys(name for figures in found for name in figures)
+        curves = self.seeds[0].runs[row].curves
+        names = dict.fromkeys(name for values in found for name in values)
         return AgentResult(
             clairvoyant,
             parameters,
-            {name: np.array([figures.get(name, np.nan) for figures in found]) for name in names},
-            {name: np.array([s.runs[row].curves[name] for s in self.seeds]) for name in CURVES},
+            {name: np.array([values.get(name, np.nan) for values in found]) for name in names},
+            {name: np.array([s.runs[row].curves[name] for s in self.seeds]) for name in curves},
             self.mean(row),
         )
 
     def yardsticks(self) -> dict[str, dict[str, Array]]:
-        """Each figure by seed. Where agents met different slots, it is the mean over them."""
+        """Each value by seed. Where agents met different slots, it is the mean over them."""
 
-        def by_seed(seed: _Played, name: str, figure: str) -> float:
-            distinct = {id(each): each[name][figure] for each in seed.yardsticks}
+        def by_seed(seed: _Played, name: str, entry: str) -> float:
+            distinct = {id(each): each[name][entry] for each in seed.yardsticks}
             return float(np.mean(list(distinct.values())))
 
         return {
-            name: {f: np.array([by_seed(seed, name, f) for seed in self.seeds]) for f in figures}
-            for name, figures in self.seeds[0].yardsticks[0].items()
+            name: {f: np.array([by_seed(seed, name, f) for seed in self.seeds]) for f in values}
+            for name, values in self.seeds[0].yardsticks[0].items()
         }

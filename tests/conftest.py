@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 # Tests run side by side, and their matrices are small.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+pytest_plugins = ["reading_fixtures", "learning_fixtures"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

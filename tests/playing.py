@@ -7,7 +7,8 @@ import numpy as np
 
 from cloudnet_env import Network, Scenario
 
-REFERENCE = Path(__file__).parent / "reference"
+FIXTURES = Path(__file__).parent / "fixtures"
+REFERENCE = FIXTURES / "reference"
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
 
 

@@ -80,3 +80,9 @@ def test_a_stable_baselines3_model_of_the_first_release_plays_as_it_did():
     size = {"mapping_nodes": 2, "data_centers": 2, "horizon": 12}
     result = compare("iid", {"model": ("rl", {"model": model})}, 1, **size)
     assert result["model"].estimate().mean == pytest.approx(222508.175, rel=1e-5)
+
+
+@pytest.mark.parametrize("package", interface.PACKAGES)
+def test_dir_shows_every_listed_name(package):
+    names = {n.partition(".")[2] for n in LISTED["names"] if n.rpartition(".")[0] == package}
+    assert names <= set(dir(pkgutil.resolve_name(package)))

@@ -10,9 +10,8 @@ from agents.base import Agent, cloud_problem, next_slot
 from agents.planner.outlook import Outlook
 from agents.planner.plan import Plans
 from cloudnet_env.checks import Array, checked_array, checked_count
-from cloudnet_env.dynamics import Info, Observation
 from cloudnet_env.errors import InputError, SolverError
-from cloudnet_env.problem import Problem
+from cloudnet_env.problem import Info, Observation, Problem
 
 MAX_LOOKAHEAD = 10_000
 # The solver keeps (J + K)² values for each step of a plan, and its time grows as (J + K)³.

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from cloudnet_env.catalog import ScenarioLike
 from cloudnet_env.checks import checked_count
-from cloudnet_env.dynamics import Info
 from cloudnet_env.env import CloudNetEnv
 from cloudnet_env.learning.scaling import Scaling
 from cloudnet_env.learning.wrappers import ScaleAction, ScaleObservation, ScaleVector, ShapeReward
+from cloudnet_env.problem import Info
 from cloudnet_env.vector import CloudNetVectorEnv
 
 

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from cloudnet_env.checks import Array, checked_array, checked_number
 from cloudnet_env.cloud import CloudProblem
-from cloudnet_env.dynamics import Observation
 from cloudnet_env.errors import InputError
 from cloudnet_env.learning.seen import SeenSlots
 from cloudnet_env.network import Network
-from cloudnet_env.problem import Problem
+from cloudnet_env.problem import Observation, Problem
 from cloudnet_env.scenario import Scenario
 
 Features = NDArray[np.float32]

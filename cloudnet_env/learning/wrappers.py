@@ -10,10 +10,10 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from cloudnet_env.checks import Array
-from cloudnet_env.dynamics import Dynamics, Info, Observation
+from cloudnet_env.dynamics import Dynamics
 from cloudnet_env.errors import InputError
 from cloudnet_env.learning.scaling import Features, Scaling
-from cloudnet_env.problem import Problem
+from cloudnet_env.problem import Info, Observation, Problem
 from cloudnet_env.scenario import Scenario
 from cloudnet_env.vector import Flags, with_masks
 

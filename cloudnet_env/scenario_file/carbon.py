@@ -8,7 +8,7 @@ import numpy as np
 
 from cloudnet_env.checks import Array, checked_number, unknown
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces.cells import name_key
+from cloudnet_env.traces.files.cells import name_key
 from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.trace import Trace
 

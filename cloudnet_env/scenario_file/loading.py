@@ -21,8 +21,8 @@ from cloudnet_env.scenario_file.document import (
     reading_for,
     tables_of,
 )
-from cloudnet_env.scenario_file.figures import per_center, per_link, varying_link_cost
-from cloudnet_env.traces.cells import name_key
+from cloudnet_env.scenario_file.entries import per_center, per_link, varying_link_cost
+from cloudnet_env.traces.files.cells import name_key
 from cloudnet_env.traces.reading import Reading, Style, quoted
 from cloudnet_env.traces.trace import Trace, read_aligned
 

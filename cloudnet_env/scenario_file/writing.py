@@ -6,8 +6,8 @@ from typing import Any
 
 from cloudnet_env.scenario_file import derivation
 from cloudnet_env.scenario_file.document import FORMAT, ROLES, SETTINGS, Document
+from cloudnet_env.traces.files.sources import expand
 from cloudnet_env.traces.reading import SHARED_OPTIONS, toml_value
-from cloudnet_env.traces.sources import expand
 
 _PREFACE = """\
 # The prices and arrivals are yours. The network, and the two charges below, are ASSUMPTIONS that

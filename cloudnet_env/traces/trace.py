@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import SECOND, format_duration, format_time
-from cloudnet_env.traces.joining import join
+from cloudnet_env.traces.files.sources import expand, read_tables
+from cloudnet_env.traces.files.table import Table, matching_names
 from cloudnet_env.traces.options import TraceOptions
 from cloudnet_env.traces.reading import Reading, counted, listing, quoted
-from cloudnet_env.traces.repairs import cleaned
-from cloudnet_env.traces.series import read_series
-from cloudnet_env.traces.slots import Member, grid, on_grid, slot_length
-from cloudnet_env.traces.sources import expand, read_tables
-from cloudnet_env.traces.table import Table, matching_names
+from cloudnet_env.traces.values.joining import join
+from cloudnet_env.traces.values.repairs import cleaned
+from cloudnet_env.traces.values.series import read_series
+from cloudnet_env.traces.values.slots import Member, grid, on_grid, slot_length
 from cloudnet_env.traces.zones import iana_name, parse_zone
 
 _MOST_NOTES = 20

@@ -7,7 +7,7 @@ from agents.distributed import DistributedMOSP
 from agents.mosp import MOSP
 from agents.steps import Constant
 from cloudnet_lab.analysis.constants import Constants
-from cloudnet_lab.text import number
+from cloudnet_lab.reporting.text import number
 
 ROUNDING = 1e-9
 

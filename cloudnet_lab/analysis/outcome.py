@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from cloudnet_lab.analysis.bounds import Assumption, Bound
 from cloudnet_lab.analysis.constants import Constants
-from cloudnet_lab.table import Table
-from cloudnet_lab.text import number
+from cloudnet_lab.reporting.table import Table
+from cloudnet_lab.reporting.text import number
 
 SAMPLED_NOTE = (
     "G, M, V(g) and V(D) are maxima over sampled points. They and the limits may be too low."
@@ -84,6 +84,6 @@ class Analysis:
         return "\n\n".join(table.text() for table in self._tables())
 
     def _repr_html_(self) -> str:
-        from cloudnet_lab.page import table_html
+        from cloudnet_lab.reporting.page import table_html
 
         return "".join(map(table_html, self._tables()))

@@ -12,13 +12,14 @@ from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.convex.problem import ConvexProblem
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
-from cloudnet_env.simulation import Simulation
+from cloudnet_env.problem import Info, Observation
 from cloudnet_lab.analysis.bounds import assumptions, bounds
 from cloudnet_lab.analysis.cloud import cloud_constants
 from cloudnet_lab.analysis.convex import convex_constants
 from cloudnet_lab.analysis.outcome import Analysis
-from cloudnet_lab.spec import AgentLike, AgentSpec
-from cloudnet_lab.text import number
+from cloudnet_lab.reporting.text import number
+from cloudnet_lab.running.loop import play_episode
+from cloudnet_lab.running.spec import AgentLike, AgentSpec
 
 # ε is a linear program with a variable an edge.
 MAX_EDGES = 50_000
@@ -43,7 +44,7 @@ def analyse(
     checked_count("The length of an action to analyse", problem.action_size, most=MAX_EDGES)
     episode = made.draw(checked_count("seed", seed, least=0))
     player = spec.build(made, lambda: episode)
-    measured, norms = _play(player, episode)
+    measured, norms = _play(player, episode, spec.label)
     constants = (
         cloud_constants(problem, episode)
         if isinstance(problem, CloudProblem)
@@ -62,18 +63,24 @@ def analyse(
     )
 
 
-def _play(agent: Agent, episode: Episode) -> tuple[dict[str, float], list[float]]:
+def _play(agent: Agent, episode: Episode, label: str) -> tuple[dict[str, float], list[float]]:
     """The run's measures, and MOSP's ‖λ‖ after each slot, which the runner does not keep."""
-    simulation, cost, fits, norms = Simulation(episode), 0.0, [], []
-    obs, info = simulation.opening()
-    agent.reset()
-    while not simulation.finished:
-        obs, _, info = simulation.step(agent.act(obs))
-        cost, regret = cost + info["cost"], info["regret"]
-        fits.append(info["fit"])
-        agent.observe(obs, info)
+    slots: list[tuple[float, float, float]] = []
+    norms: list[float] = []
+
+    def watch(obs: Observation, reward: float, info: Info) -> None:
+        slots.append((info["cost"], info["regret"], info["fit"]))
+        note_norm()
+
+    def note_norm() -> None:
         if isinstance(agent, SteppedAgent):
             norms.append(float(np.linalg.norm(getattr(agent, "multipliers", 0.0))))
+
+    play_episode(agent, episode, watch, label)
+    # A watcher is told of a slot before the agent is, so it reads each λ a slot later.
+    note_norm()
+    costs, regrets, fits = zip(*slots, strict=True)
+    cost, regret = sum(costs), regrets[-1]
     gap = cost - float(episode.offline.costs.sum())
     return {
         "regret": regret,
@@ -82,7 +89,7 @@ def _play(agent: Agent, episode: Episode) -> tuple[dict[str, float], list[float]
         "u2": gap - regret,
         "fit": fits[-1],
         "largest_fit": max(fits),
-    }, norms
+    }, norms[1:]
 
 
 def _shortfall_notes(episode: Episode) -> tuple[str, ...]:

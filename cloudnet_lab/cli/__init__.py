@@ -15,7 +15,7 @@ from cloudnet_lab.cli.reproduce import reproduce
 from cloudnet_lab.cli.sweep import sweep
 from cloudnet_lab.cli.trace import trace
 from cloudnet_lab.cli.train import train
-from cloudnet_lab.progress import note
+from cloudnet_lab.running.progress import note
 
 app = typer.Typer(
     add_completion=False,

@@ -11,8 +11,8 @@ from cloudnet_env.scenario_file.writing import scenario_text
 from cloudnet_lab import comparison
 from cloudnet_lab.cli import options, own_data
 from cloudnet_lab.cli.reader_options import given, with_parameters
-from cloudnet_lab.folders import check_folder, fresh_folder
-from cloudnet_lab.progress import note
+from cloudnet_lab.reporting.folders import check_folder, fresh_folder
+from cloudnet_lab.running.progress import note
 
 
 @with_parameters(own_data.PARAMETERS)
@@ -86,7 +86,7 @@ def compare(
     for text in result.notes[len(made.notes) :]:
         note(text)
 
-    from cloudnet_lab.storage import summary_text
+    from cloudnet_lab.reporting.storage import summary_text
 
     # Printed first, so that a failed save does not lose the figures.
     print(summary_text(result).rstrip() if as_json else result, flush=True)

@@ -26,7 +26,7 @@ def leaderboard(
 ) -> None:
     """Play agents on the paper's cases and the harder scenarios, and print a Markdown table."""
     from cloudnet_env.catalog import make_scenario
-    from cloudnet_lab import leaderboard as board
+    from cloudnet_lab.leaderboard import networks as board
 
     sources = (*board.SCENARIOS, *(files or ()))
     scenarios = [make_scenario(source, horizon=horizon) for source in sources]

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from cloudnet_lab.cli import options
-from cloudnet_lab.folders import check_folder, fresh_folder
-from cloudnet_lab.progress import note
+from cloudnet_lab.reporting.folders import check_folder, fresh_folder
+from cloudnet_lab.running.progress import note
 
 
 def reproduce(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cloudnet_lab.progress import note
+from cloudnet_lab.running.progress import note
 
 
 def sweep(

@@ -12,8 +12,8 @@ from cloudnet_env.traces.options import TraceOptions
 from cloudnet_env.traces.reading import Reading
 from cloudnet_env.traces.trace import Trace, read_aligned
 from cloudnet_lab.cli.reader_options import READER_OPTIONS, given, parameters, with_parameters
-from cloudnet_lab.progress import note
-from cloudnet_lab.text import write_csv
+from cloudnet_lab.reporting.text import write_csv
+from cloudnet_lab.running.progress import note
 
 _CELLS_AT_ONCE = 100_000
 

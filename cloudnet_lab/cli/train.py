@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from cloudnet_lab.cli import options
-from cloudnet_lab.progress import note
-from cloudnet_lab.text import number
+from cloudnet_lab.reporting.text import number
+from cloudnet_lab.running.progress import note
 
 
 def train(

@@ -8,7 +8,7 @@ import numpy as np
 
 from cloudnet_env.checks import Array
 from cloudnet_lab.result import AgentResult, Result
-from cloudnet_lab.statistics import Estimate, estimate
+from cloudnet_lab.running.statistics import Estimate, estimate
 
 CASES = {"iid": "Case 1", "diurnal": "Case 2"}
 MOSP, SLOW_ODG, FAST_ODG = "mosp", "odg:mu=0.5", "odg:mu=1"

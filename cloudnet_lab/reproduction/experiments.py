@@ -7,12 +7,12 @@ import numpy as np
 
 from cloudnet_env.checks import Array, checked_count
 from cloudnet_lab.comparison import compare
-from cloudnet_lab.progress import progress_bar
 from cloudnet_lab.reproduction.claims import CASES, FAST_ODG, MOSP, SLOW_ODG
 from cloudnet_lab.reproduction.matching import DUAL_STEPS, StepScan, mosp_label
 from cloudnet_lab.reproduction.outcome import Reproduction
 from cloudnet_lab.result import Result
-from cloudnet_lab.runner import Tick
+from cloudnet_lab.running.progress import progress_bar
+from cloudnet_lab.running.runner import Tick
 
 DEFAULT_SEEDS = 40
 MAX_SEEDS = 10_000

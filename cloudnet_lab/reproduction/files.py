@@ -8,21 +8,29 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from cloudnet_lab import plots, report
-from cloudnet_lab.folders import staged
-from cloudnet_lab.page import Picture, Section, write_page
+from cloudnet_lab.reporting import plots, report
+from cloudnet_lab.reporting.folders import staged
+from cloudnet_lab.reporting.page import Picture, Section, write_page
+from cloudnet_lab.reporting.style import (
+    COLOURS,
+    DASHES,
+    legend,
+    new_figure,
+    save_figure,
+    short_number,
+    tidy,
+)
+from cloudnet_lab.reporting.text import slug, write_csv
 from cloudnet_lab.reproduction.claims import CASES, FAST_ODG, MOSP, SLOW_ODG
 from cloudnet_lab.reproduction.matching import mosp_label
-from cloudnet_lab.reproduction.outcome import Reproduction
-from cloudnet_lab.statistics import margin
-from cloudnet_lab.style import COLOURS, DASHES, legend, new_figure, save_figure, short_number, tidy
-from cloudnet_lab.text import slug, write_csv
+from cloudnet_lab.reproduction.verdicts import Verdicts
+from cloudnet_lab.running.statistics import margin
 
 CURVES = ("cost", "regret", "fit")
 SCANNED = {"fit": "Final fit", "cost": "Mean cost"}
 
 
-def save_reproduction(found: Reproduction, folder: Path, overwrite: bool) -> Path:
+def save_reproduction(found: Verdicts, folder: Path, overwrite: bool) -> Path:
     """Write every file, or none."""
     summary = found.summary()
     with staged(folder, overwrite) as stage:
@@ -48,7 +56,7 @@ def save_reproduction(found: Reproduction, folder: Path, overwrite: bool) -> Pat
     return folder
 
 
-def _paper_figure(found: Reproduction, case: str, curve: str) -> Figure:
+def _paper_figure(found: Verdicts, case: str, curve: str) -> Figure:
     """The paper's lines, and MOSP at the step that matches ODG(1)'s fit."""
     mu = found.matches[case][FAST_ODG]
     labels = [MOSP, *([mosp_label(mu)] if mu else []), SLOW_ODG, FAST_ODG]
@@ -56,7 +64,7 @@ def _paper_figure(found: Reproduction, case: str, curve: str) -> Figure:
     return plots.curve_figure(found.results[case], curve, labels + yardsticks)
 
 
-def _scan_figure(found: Reproduction, case: str, name: str) -> Figure:
+def _scan_figure(found: Verdicts, case: str, name: str) -> Figure:
     """MOSP's fit or cost against its dual step, with each ODG as a level line."""
     scan, result, figure = found.scans[case], found.results[case], new_figure()
     axes, values = figure.subplots(), getattr(scan, name)
@@ -77,7 +85,7 @@ def _scan_figure(found: Reproduction, case: str, name: str) -> Figure:
     return figure
 
 
-def _headline(found: Reproduction) -> str:
+def _headline(found: Verdicts) -> str:
     claims = found.summary()["claims"]
 
     def tally(verdicts: Iterable[str]) -> str:
@@ -92,13 +100,13 @@ def _headline(found: Reproduction) -> str:
     return text
 
 
-def _curves_section(found: Reproduction, case: str) -> Section:
+def _curves_section(found: Verdicts, case: str) -> Section:
     pictures = [Picture(_paper_figure(found, case, c), report.CAPTIONS[c]) for c in plots.CURVES]
     text = ["Lines are means over the networks, in their 95% bands."]
     return Section("Over time", text * (len(found.results[case].seeds) > 1), pictures=pictures)
 
 
-def _sections(found: Reproduction) -> list[Section]:
+def _sections(found: Verdicts) -> list[Section]:
     claims = [found.claims_table(case) for case in CASES]
     scans = [
         Picture(

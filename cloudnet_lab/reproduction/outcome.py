@@ -1,112 +1,14 @@
-"""The outcome of a reproduction. It judges the claims on access, and can show and save itself."""
+"""The outcome of a reproduction: its verdicts, with short ways to show and save them."""
 
 import os
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from cloudnet_lab.reproduction.claims import CASES, CLAIMS, FAST_ODG, MOSP, READING, Claim, Finding
-from cloudnet_lab.reproduction.matching import StepScan, mosp_label
-from cloudnet_lab.result import Result
-from cloudnet_lab.table import Table
-from cloudnet_lab.text import number
-
-FORMAT = 1
+from cloudnet_lab.reporting.table import Table
+from cloudnet_lab.reproduction.verdicts import Verdicts
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Reproduction:
-    """Both of the paper's cases. Each attribute has the keys `iid` and `diurnal`.
-
-    Attributes:
-        results: the runs, one a network.
-        scans: MOSP's fit and cost over a range of dual steps.
-        matches: for each ODG, the dual step that gives MOSP the same mean fit, or None.
-    """
-
-    results: dict[str, Result]
-    scans: dict[str, StepScan]
-    matches: dict[str, dict[str, float | None]]
-
-    def _findings(self) -> list[tuple[Claim, Finding, Finding | None]]:
-        """Each claim at the stated steps, and at the dual step that matches ODG(1)'s fit."""
-        findings = []
-        for claim in CLAIMS:
-            result, mu = self.results[claim.case], self.matches[claim.case][FAST_ODG]
-            matched = claim.judge(result, mosp_label(mu)) if mu and claim.names_mosp else None
-            findings.append((claim, claim.judge(result), matched))
-        return findings
-
-    def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds. `claims` has each claim's figures and verdicts."""
-        return {
-            "format": FORMAT,
-            "claims": [
-                {
-                    "case": claim.case,
-                    "claim": claim.text,
-                    "stated": asdict(stated),
-                    "matched": matched and asdict(matched),
-                }
-                for claim, stated, matched in self._findings()
-            ],
-            "matching_mu": self.matches,
-            "cases": {case: result.summary() for case, result in self.results.items()},
-        }
-
-    def claims_table(self, case: str) -> Table:
-        """A row for each claim about a case."""
-        result, mu = self.results[case], self.matches[case][FAST_ODG]
-        stated, rows = number(result[MOSP].parameters["mu"]), []
-        for claim, first, second in self._findings():
-            if claim.case == case:
-                rows.append([claim.text, stated if claim.names_mosp else "–", *_cells(first)])
-                rows += [["", number(mu), *_cells(second)]] if second else []
-        header = ["claim", "μ", "verdict", "figures"]
-        runs, horizon = len(result.seeds), result.setting["horizon"]
-        title = f"{CASES[case]} ({case}): {horizon:,} slots, {runs} network{'s' * (runs > 1)}"
-        notes = []
-        if short := np.count_nonzero(result.yardsticks["per-slot"]["short_slots"]):
-            notes.append(
-                f"In {short} of {runs} networks per-slot cannot serve every peak, which lowers "
-                "its cost."
-            )
-        return Table(header, rows, title, notes, words=3)
-
-    def matches_table(self) -> Table:
-        """MOSP beside each ODG, at the dual step that gives it that ODG's fit."""
-        rows = []
-        for case, matches in self.matches.items():
-            result = self.results[case]
-            for rival, mu in matches.items():
-                row = [CASES[case], rival, number(mu)]
-                for measure in ("fit", "mean_cost"):
-                    ours = result[mosp_label(mu)].estimate(measure).mean if mu else None
-                    row += [number(ours), number(result[rival].estimate(measure).mean)]
-                rows.append(row)
-        header = ["case", "against", "MOSP's μ", "MOSP's fit", "ODG's fit"]
-        header += ["MOSP's cost", "ODG's cost"]
-        steps = next(iter(self.scans.values())).mu
-        missed = any(None in matches.values() for matches in self.matches.values())
-        notes = [f"– No μ from {steps[0]:.3g} to {steps[-1]:.3g} gives that fit."] * missed
-        return Table(
-            header, rows, "The dual step at which MOSP's fit matches ODG's", notes, words=2
-        )
-
-    def reading(self) -> list[str]:
-        """How the verdicts were reached."""
-        several = all(len(result.seeds) > 1 for result in self.results.values())
-        return [
-            "ODG(1) is ODG with a dual step of 1. μ is MOSP's dual step.",
-            "A claim is judged at the paper's μ, and then at the μ that gives MOSP ODG(1)'s fit.",
-            "Figures are means, in the order that the claim names them.",
-            "A claim holds or fails only if the 95% interval of its paired differences says so."
-            if several
-            else "There is one run, so the verdicts have no interval.",
-            *READING,
-        ]
+class Reproduction(Verdicts):
+    """Both of the paper's cases. Each attribute has the keys `iid` and `diurnal`."""
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write the figures as PNG and PDF, `claims.csv`, `summary.json` and `report.html`."""
@@ -121,11 +23,6 @@ class Reproduction:
         return "\n\n".join([*(table.text() for table in self._tables()), "\n".join(self.reading())])
 
     def _repr_html_(self) -> str:
-        from cloudnet_lab.page import table_html
+        from cloudnet_lab.reporting.page import table_html
 
         return "".join(map(table_html, self._tables()))
-
-
-def _cells(finding: Finding) -> list[str]:
-    pairs = (f"{number(a, b)} vs {number(b, a)}" for a, b in finding.figures)
-    return [finding.verdict, "; ".join(pairs)]

@@ -10,7 +10,7 @@ import cloudpickle
 
 from cloudnet_env.errors import InputError, MissingExtraError
 from cloudnet_env.version import __version__
-from cloudnet_lab.spec import AgentSpec
+from cloudnet_lab.running.spec import AgentSpec
 from cloudnet_lab.sweeps.keys import local_modules, names_files, read_files
 from cloudnet_lab.sweeps.tasks import Task
 

@@ -12,16 +12,22 @@ from typing import Any
 from cloudnet_env.checks import checked_count
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab import provenance
-from cloudnet_lab.progress import progress_bar
-from cloudnet_lab.runner import batch_key, batch_size, episodes_at_once
-from cloudnet_lab.spec import AgentSpec, describe
+from cloudnet_lab.running import provenance
+from cloudnet_lab.running.progress import progress_bar
+from cloudnet_lab.running.runner import batch_key, batch_size, episodes_at_once
+from cloudnet_lab.running.spec import AgentSpec, describe
+from cloudnet_lab.running.workers import (
+    MAX_WORKERS,
+    LocalWorkers,
+    ThisProcess,
+    Workers,
+    available_cores,
+)
 from cloudnet_lab.sweeps.grid import Grid, GridLike, read_grid
 from cloudnet_lab.sweeps.keys import agent_key, episode_keys, files_key, run_key
 from cloudnet_lab.sweeps.results import SweepResult
 from cloudnet_lab.sweeps.store import Store, open_store
 from cloudnet_lab.sweeps.tasks import Item, Task, cause
-from cloudnet_lab.workers import MAX_WORKERS, LocalWorkers, ThisProcess, Workers, available_cores
 
 # Of runs that play alone, and of seeds to solve: few enough that an interruption loses little.
 ITEMS_PER_TASK = 4

@@ -17,7 +17,7 @@ from cloudnet_env.checks import checked_count, unknown
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.comparison import DEFAULT_SEEDS, seed_list, unseen_part
-from cloudnet_lab.spec import AgentSpec
+from cloudnet_lab.running.spec import AgentSpec
 
 FORMAT = 1
 KEYS = ("format", "seeds", "limit", "scenarios", "agents")

@@ -15,8 +15,8 @@ import cloudpickle
 import numpy as np
 
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab.provenance import digest
-from cloudnet_lab.spec import AgentSpec
+from cloudnet_lab.running.provenance import digest
+from cloudnet_lab.running.spec import AgentSpec
 
 # Raise this in any release that changes the figures of a built-in agent or of a yardstick.
 REVISION = 1

@@ -11,14 +11,22 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from cloudnet_lab import provenance
-from cloudnet_lab.page import Picture, Section, write_page
-from cloudnet_lab.plots import from_zero
-from cloudnet_lab.spec import describe
-from cloudnet_lab.style import HEAT, legend, line_styles, literal, new_figure, short_number, tidy
-from cloudnet_lab.sweeps.results import SweepResult
+from cloudnet_lab.reporting.page import Picture, Section, write_page
+from cloudnet_lab.reporting.plots import from_zero
+from cloudnet_lab.reporting.style import (
+    HEAT,
+    legend,
+    line_styles,
+    literal,
+    new_figure,
+    short_number,
+    tidy,
+)
+from cloudnet_lab.reporting.table import Table
+from cloudnet_lab.running import provenance
+from cloudnet_lab.running.spec import describe
+from cloudnet_lab.sweeps.runs import Runs
 from cloudnet_lab.sweeps.selection import Study, best_table, studies
-from cloudnet_lab.table import Table
 
 MOST_PICTURED_STUDIES = 12
 MOST_MAPS = 3
@@ -26,7 +34,7 @@ MOST_TICKS = 10
 MOST_CAUSES = 20
 
 
-def write_report(path: Path, result: SweepResult) -> None:
+def write_report(path: Path, result: Runs) -> None:
     """The best settings, the frontier and the heat maps of each scenario, and what was run."""
     sections = [
         Section(

@@ -8,12 +8,12 @@ import numpy as np
 from agents.registry import is_clairvoyant
 from cloudnet_env.checks import Array
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab.ranking import CLAIRVOYANT_NOTE, with_margin
-from cloudnet_lab.spec import AgentSpec, describe
-from cloudnet_lab.statistics import estimate
-from cloudnet_lab.sweeps.results import SweepResult, agent_name
-from cloudnet_lab.table import Table
-from cloudnet_lab.text import number
+from cloudnet_lab.reporting.ranking import CLAIRVOYANT_NOTE, with_margin
+from cloudnet_lab.reporting.table import Table
+from cloudnet_lab.reporting.text import number
+from cloudnet_lab.running.spec import AgentSpec, describe
+from cloudnet_lab.running.statistics import estimate
+from cloudnet_lab.sweeps.runs import Runs, agent_name
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Study:
         return self.measures[measure].mean(1)
 
 
-def studies(result: SweepResult) -> list[Study]:
+def studies(result: Runs) -> list[Study]:
     """The sweep, split by scenario."""
     places = defaultdict(list)
     for place, point in enumerate(result.grid.scenarios):

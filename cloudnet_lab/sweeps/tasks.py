@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import CloudNetError
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab.measures import measures, yardsticks
-from cloudnet_lab.runner import Job, play
-from cloudnet_lab.spec import AgentSpec
+from cloudnet_lab.running.measures import measures, yardsticks
+from cloudnet_lab.running.runner import Job, play
+from cloudnet_lab.running.spec import AgentSpec
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ class Task:
 
     def _solve(self, seed: int) -> dict[str, Any]:
         episode = self.scenario.draw(seed)
-        figures = yardsticks(episode, self.limit)
-        return {"yardsticks": figures, "per_slot": episode.per_slot.figures().tolist()}
+        optima = yardsticks(episode, self.limit)
+        return {"yardsticks": optima, "per_slot": episode.per_slot.values().tolist()}
 
     def _play(self) -> dict[str, Any]:
         shared: dict[int, Episode] = {}
@@ -67,8 +67,8 @@ class Task:
         outcome = {}
         for item, job, run in zip(self.items, jobs, play(self.scenario, jobs, False), strict=True):
             known = self.solved.get(item.seed)
-            figures = known["yardsticks"] if known else yardsticks(job.episode, self.limit)
-            outcome[item.key] = measures(run, figures, self.scenario.horizon)
+            optima = known["yardsticks"] if known else yardsticks(job.episode, self.limit)
+            outcome[item.key] = measures(run, optima, self.scenario.horizon)
         return outcome
 
     def halves(self) -> list["Task"]:

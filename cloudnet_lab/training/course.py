@@ -10,8 +10,8 @@ from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
 from cloudnet_env.learning.scaling import SLOTS_PER_DAY
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab.runner import Job, play
-from cloudnet_lab.spec import AgentSpec
+from cloudnet_lab.running.runner import Job, play
+from cloudnet_lab.running.spec import AgentSpec
 
 # Comparisons count their seeds up from 0, and the scaling has 2**40.
 VALIDATION_SEEDS = range(2**41, 2**41 + 5)

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from cloudnet_env.names import plain
-from cloudnet_lab import style
-from cloudnet_lab.text import number, write_csv
+from cloudnet_lab.reporting import style
+from cloudnet_lab.reporting.text import number, write_csv
 
 
 @dataclass(frozen=True, repr=False)

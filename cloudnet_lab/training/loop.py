@@ -14,10 +14,10 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.learning import require_sb3
 from cloudnet_env.learning.scaling import Scaling
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab import provenance
-from cloudnet_lab.folders import check_folder, fresh_folder, staged
-from cloudnet_lab.progress import note, progress_bar
-from cloudnet_lab.spec import AgentSpec, describe
+from cloudnet_lab.reporting.folders import check_folder, fresh_folder, staged
+from cloudnet_lab.running import provenance
+from cloudnet_lab.running.progress import note, progress_bar
+from cloudnet_lab.running.spec import AgentSpec, describe
 from cloudnet_lab.training.checkpoint import ALGORITHMS, Checkpoint, Settings
 from cloudnet_lab.training.course import Course
 from cloudnet_lab.training.curve import Training, write_curve

@@ -1,0 +1,1 @@
+"""The named synthetic scenarios: the paper's cases, drift and the harder ones."""

@@ -1,0 +1,211 @@
+"""From rows of cells to a table: where the header is, and what belongs under it."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+
+import numpy as np
+
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces import limits
+from cloudnet_env.traces.files.cells import Kind, kind_of, name_key, names_a_time, tidy
+from cloudnet_env.traces.files.table import JOINT, Column, Row, Table
+from cloudnet_env.traces.files.unpivoting import times_in_header, unpivoted
+from cloudnet_env.traces.reading import Reading, counted
+
+HEAD_ROWS = 200
+_HEAD_COLUMNS = 60
+_CHUNK_CELLS = 100_000
+
+
+def filled_rows(rows: Iterable[Row]) -> Iterator[Row]:
+    """The rows that hold anything."""
+    return (row for row in rows if row[1] and (row[1][0].strip() or "".join(row[1]).strip()))
+
+
+def build_table(
+    name: str, rows: Iterable[Row], reading: Reading, delimiter: str = "", row_count: int = 0
+) -> Table:
+    """The table in `rows`. `row_count`, where it is known, lets a huge one be refused at once."""
+    wanted = reading.options.header_row
+    rest = (row for row in filled_rows(rows) if row[0] >= (wanted or 0))
+    head = []
+    for row in islice(rest, HEAD_ROWS):
+        limits.check_shape(name, 1, len(row[1]))
+        head.append(row)
+    if not head:
+        raise InputError(f"{name} is empty{f' from row {wanted} on' if wanted else ''}.")
+    found = (
+        _find_header(name, head, delimiter, reading) if wanted is None else 0 if wanted else None
+    )
+    if found is None:
+        first = 0 if wanted == 0 else _first_data_row(_kinds(head))[0]
+        body = head[first:]
+        header = [""] * max(len(cells) for _, cells in body)
+        reading.note(f"{name} has no header, so its columns go by their numbers.")
+    else:
+        first, header, body = found, _with_upper_header(head, found), head[found + 1 :]
+    if first:
+        reading.note(f"{name}: skipped {counted(first, 'row')} of titles above the table.")
+    if not body:
+        raise InputError(f"{name} has a header but no rows of data.")
+    limits.check_shape(name, row_count, len(header))
+    data: Iterator[Row] = chain(body, rest)
+    title, times = times_in_header(header, body[-1][1])
+    if times:
+        reading.note(f"{name} has its times along the header, and a value under each.")
+        data = unpivoted(data, times, len(header))
+        header = [*(cell for i, cell in enumerate(header) if i not in times), title, "value"]
+    chunks, numbers = _gather(name, data, header, reading)
+    columns = [Column(*pair) for pair in zip(column_names(header), chunks, strict=True)]
+    return Table(name, columns, np.concatenate(numbers), delimiter)
+
+
+def column_names(header: Sequence[str]) -> list[str]:
+    """The header's cells, tidied, with a name for each that has none."""
+    return [tidy(cell) or f"column {i}" for i, cell in enumerate(header, 1)]
+
+
+def _kinds(head: Sequence[Row]) -> list[list[Kind]]:
+    width = min(_HEAD_COLUMNS, max(len(cells) for _, cells in head))
+    return [[kind_of(cell) for cell in (cells + [""] * width)[:width]] for _, cells in head]
+
+
+def _first_data_row(kinds: list[list[Kind]]) -> tuple[int, list[Kind]]:
+    """Where the rows begin that look like most rows, and what each column holds in those."""
+    typed = [row for row in kinds if "time" in row or "number" in row]
+    usual: list[Kind] = []
+    for column in zip(*typed[len(typed) // 2 :], strict=True):
+        seen = Counter(kind for kind in column if kind != "blank")
+        order: tuple[Kind, ...] = ("time", "number", "text")
+        usual.append(max(order, key=seen.__getitem__) if seen else "blank")
+    times = [i for i, kind in enumerate(usual) if kind == "time"][:1]
+    numbers = [i for i, kind in enumerate(usual) if kind == "number"]
+
+    def is_data(row: list[Kind]) -> bool:
+        figures = Counter(row[i] for i in numbers)
+        if times:
+            return row[times[0]] == "time" and (figures["number"] > 0 or not figures["text"])
+        return figures["number"] > 0 and row[numbers[0]] != "text"
+
+    data = [is_data(row) for row in kinds]
+    for i in (i for i, flag in enumerate(data) if flag):
+        # A date or a figure in a title passes for data too, but a header comes after it.
+        lone = sum(kind != "blank" for kind in kinds[i]) == 1
+        later = [row for row in kinds[i + 1 : i + 4] if "time" not in row and "number" not in row]
+        if not (
+            lone and later and any(data[i + 1 :]) and all(row != kinds[i] for row in typed[-2:])
+        ):
+            return i, usual
+    return len(kinds), usual
+
+
+def _find_header(name: str, head: Sequence[Row], delimiter: str, reading: Reading) -> int | None:
+    kinds = _kinds(head)
+    first, usual = _first_data_row(kinds)
+    if first == len(head):
+        # Nothing looks like a time or a number. Later stages say what is wrong with the cells.
+        return max(range(len(head)), key=lambda i: len(head[i][1]))
+    used = [i for i, kind in enumerate(usual) if kind != "blank"]
+    values = [i for i in used[1:] if usual[i] != "time"] or used
+
+    def fitness(index: int) -> tuple[bool, bool, bool, int, int]:
+        cells = head[index][1] + [""] * len(usual)
+        names = [cells[i].strip() for i in values if cells[i].strip()]
+        return (
+            not cells[0].lstrip().startswith("#") or len(head[index][1]) >= len(head[first][1]),
+            2 * len(names) > len(values),
+            any(names_a_time(cells[i]) and kinds[index][i] == "text" for i in used[:3])
+            and not any(kinds[index][i] == "time" for i in used),
+            len({cells[i].strip() for i in values if kinds[index][i] == "text"}),
+            index,
+        )
+
+    best = max(range(first), key=fitness, default=None)
+    if best is not None and any(kinds[best][i] == usual[i] == "time" for i in used):
+        raise InputError(
+            f"{name}, row {head[best][0]}: the row has a time, but words where the rows below have "
+            f"numbers. Correct it; or, if it is the header, give "
+            f"{reading.option('header_row', head[best][0])}."
+        )
+    if best is not None and any((head[best][1] + [""] * len(usual))[i].strip() for i in values):
+        return best
+    untimed = "time" not in usual and not _may_be_epoch(head[first][1][0])
+    if best is not None and untimed and delimiter == ",":
+        raise InputError(
+            f"{name}, row {head[first][0]}: the row has more cells than the header above it. If "
+            f"its commas are decimal marks, give {reading.option('delimiter', ';')}; otherwise "
+            f"name the header's row, as in {reading.option('header_row', head[best][0])}."
+        )
+    return None
+
+
+def _may_be_epoch(cell: str) -> bool:
+    return len(cell.strip()) >= 10 and cell.strip().isdecimal()
+
+
+def _with_upper_header(head: Sequence[Row], index: int) -> list[str]:
+    """A header whose names repeat, made distinct by the row next to it, if that row can."""
+    header = head[index][1]
+    names = [name_key(cell) for cell in header if cell.strip()]
+    for other in (index - 1, index + 1) if len(set(names)) < len(names) else ():
+        cells = (
+            (head[other][1] + [""] * len(header))[: len(header)] if 0 <= other < len(head) else []
+        )
+        if not cells or any(kind_of(cell) in ("number", "time") for cell in cells):
+            continue
+        if other < index:  # A merged cell has its text in its first column only.
+            for i in range(1, len(cells)):
+                cells[i] = cells[i].strip() or cells[i - 1]
+        pairs = zip(*((cells, header) if other < index else (header, cells)), strict=True)
+        joined = [tidy(f"{upper} {lower}") for upper, lower in pairs]
+        names = [name_key(name) for name in joined if name]
+        if len(set(names)) == len(names):
+            return joined
+    return header
+
+
+def _gather(
+    name: str, rows: Iterator[Row], header: Sequence[str], reading: Reading
+) -> tuple[list[list[str]], list[np.ndarray]]:
+    width = len(header)
+    header_keys = [name_key(cell) for cell in header]
+    chunks: list[list[str]] = [[] for _ in header]
+    numbers, total = [], 0
+    while batch := list(islice(rows, max(1, _CHUNK_CELLS // width))):
+        kept = []
+        for number, cells in batch:
+            if cells[0].startswith("#") and _is_comment(cells):
+                continue
+            if len(cells) != width:
+                cells = _fitted(name, number, cells, width, reading)
+            # Files that were glued end to end repeat their header.
+            if cells[-1] != header[-1] or list(map(name_key, cells)) != header_keys:
+                kept.append((number, cells))
+        if kept:
+            total += len(kept)
+            limits.check_shape(name, total, width)
+            numbers.append(np.array([number for number, _ in kept], dtype=np.int64))
+            by_column = zip(*(cells for _, cells in kept), strict=True)
+            for column, run in zip(chunks, by_column, strict=True):
+                column.append(JOINT.join(run))
+    if not total:
+        raise InputError(f"{name} has a header but no rows of data.")
+    return chunks, numbers
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """Whether a row that starts with # is a remark, rather than a spreadsheet's #N/A or ####."""
+    figures = any(kind_of(cell) in ("number", "time") for cell in cells[1:])
+    return not figures and not cells[0].startswith(("#N", "###", "#V", "#D", "#R"))
+
+
+def _fitted(name: str, number: int, cells: list[str], width: int, reading: Reading) -> list[str]:
+    extra = [cell for cell in cells[width:] if cell.strip()]
+    if extra and any(kind_of(cell) in ("number", "time") for cell in cells):
+        raise InputError(
+            f"{name}, row {number}: the row has {len(cells)} cells, but the header has {width}. "
+            "Put quotes around a cell that holds the delimiter, or say how the file is laid out, "
+            f"as in {reading.option('delimiter', ';')} or {reading.option('header_row', 1)}."
+        )
+    return (cells + [""] * width)[:width]

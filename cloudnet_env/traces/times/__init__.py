@@ -1,0 +1,1 @@
+"""From a table's columns to the time and the length of each row."""

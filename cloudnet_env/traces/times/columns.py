@@ -1,0 +1,220 @@
+"""Which of a table's columns tell the time."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces.durations import ABSENT
+from cloudnet_env.traces.files.cells import (
+    RANGE,
+    STAMP,
+    name_key,
+    names_a_time,
+    names_only_a_time,
+    words_of,
+)
+from cloudnet_env.traces.files.table import Column, Table
+from cloudnet_env.traces.reading import Reading, listing, quoted
+from cloudnet_env.traces.times.time_of_day import (
+    HOUR_WORDS,
+    PERIOD_WORDS,
+    holds_clocks,
+    whole_numbers,
+)
+from cloudnet_env.traces.times.timestamps import numeric_form, parse_clock, read_stamps
+from cloudnet_env.traces.zones import header_zone
+
+_START_WORDS = {"start", "begin", "beginning", "from", "von", "anfang", "starttime", "début"}
+_END_WORDS = {"end", "ending", "to", "bis", "ende", "endtime", "until", "fin", "he"}
+_RECORD_WORDS = {"created", "updated", "modified", "published", "publish", "exported", "posted"}
+_INDEX_NAMES = {"slot", "t", "step", "index", "timestep", "tick"}
+_CALENDAR = (("year", "yr", "jahr", "año"), ("month", "monat", "mes"), ("day", "tag", "día", "dia"))
+
+
+def marks_start(column: Column) -> bool:
+    """Whether the header says that its times begin their intervals."""
+    key = name_key(column.name)
+    return bool(_START_WORDS & set(words_of(column.name))) or "starttime" in key
+
+
+def marks_end(column: Column) -> bool:
+    """Whether the header says that its times end their intervals."""
+    key = name_key(column.name)
+    said = _END_WORDS & set(words_of(column.name)) or re.search("endtime|hourending", key)
+    return bool(said) and not marks_start(column)
+
+
+def holds_times(column: Column) -> bool:
+    """Whether the column holds times, as text or as the seconds since 1970."""
+    if column.kind == "number" and names_only_a_time(column.name):
+        return numeric_form(column) not in (None, "excel")
+    return column.kind == "time"
+
+
+def find_time_columns(table: Table, reading: Reading) -> list[Column]:
+    """The time's column, or a date's and an hour's, or a slot number's, or none."""
+    wanted = reading.options.time_column
+    if wanted == ("none",):
+        return []
+    if wanted:
+        chosen = [table.columns[table.find(name, "time_column", reading)] for name in wanted]
+        if len(chosen) > 1 or _has_clock(chosen[0]) or reading.options.time_format:
+            return chosen
+        return chosen + _hour_columns(table, chosen, reading) * (chosen[0].kind == "time")
+    found = [column for column in table.columns if holds_times(column)]
+    found = found or _unlabelled_times(table, reading)
+    dates = [_choose(table, found, reading)] if found else _calendar_columns(table)
+    if not dates:
+        return _index_column(table, reading)
+    if len(dates) == 1 and _has_clock(dates[0]):
+        return dates
+    return dates + _hour_columns(table, dates, reading)
+
+
+def end_column(table: Table, start: Column) -> Column | None:
+    """The column of ends that goes with a column of starts."""
+    ends = (column for column in table.columns if column.kind == "time" and marks_end(column))
+    alike = (column for column in ends if _has_zone(column) == _has_zone(start))
+    return next(alike, None) if marks_start(start) else None
+
+
+def _unlabelled_times(table: Table, reading: Reading) -> list[Column]:
+    filled = [column for column in table.columns if column.kind != "blank"]
+    named = [column for column in filled if names_a_time(column.name)]
+    if reading.options.time_format:
+        return (named or filled)[:1]
+    for column in (named + filled)[:1] + filled[:1]:
+        form = numeric_form(column) if column.kind == "number" else None
+        if form and names_only_a_time(column.name):
+            return [column]
+        # Otherwise, only figures as close together as times are can be taken for times.
+        if form and form != "excel" and len({cell[:2] for cell in column.sample}) <= 2:
+            return [column] if len(filled) > 1 or column in named or _unnamed(column) else []
+    return []
+
+
+def _unnamed(column: Column) -> bool:
+    return column.name == "column 1"
+
+
+def _matches(column: Column) -> list[re.Match[str]]:
+    cells = column.sample + column.coded[1][:100]
+    return [match for cell in cells if (match := STAMP.fullmatch(RANGE.split(cell)[0]))]
+
+
+def _has_clock(column: Column) -> bool:
+    if column.kind == "number":
+        form = numeric_form(column)
+        fractions = any(not cell.isdecimal() for cell in column.sample)
+        return fractions if form == "excel" else form != "%Y%m%d"
+    return any(parse_clock(match[2] or "") for match in _matches(column))
+
+
+def _has_zone(column: Column) -> bool:
+    if column.kind == "number" or header_zone(column.name, words_of(column.name)):
+        return True
+    return all(match[3] for match in _matches(column))
+
+
+def _choose(table: Table, found: Sequence[Column], reading: Reading) -> Column:
+    def merit(column: Column) -> tuple[bool, ...]:
+        words = set(words_of(column.name))
+        return (
+            not words & _RECORD_WORDS,
+            _has_clock(column),
+            len(column.coded[1]) > 1,
+            _has_zone(column),
+            bool(words & {"utc", "gmt"}),
+            marks_start(column),
+            not marks_end(column),
+        )
+
+    if len(found) == 1:
+        return found[0]
+    merits = [merit(column) for column in found]
+    first, *rivals = (c for c, own in zip(found, merits, strict=True) if own == max(merits))
+    for rival in rivals:
+        if not _same_instants(table, first, rival, reading):
+            raise InputError(
+                f"{table.name} has several columns of times: "
+                f"{listing([column.name for column in (first, *rivals)])}. Choose one, as in "
+                f"{reading.option('time_column', first.name)}."
+            )
+    return first
+
+
+def _same_instants(table: Table, one: Column, other: Column, reading: Reading) -> bool:
+    instants = []
+    for column in (one, other):
+        stamps = read_stamps(table, column, reading)
+        instants.append(stamps.wall - np.where(stamps.offset == ABSENT, 0, stamps.offset))
+    return np.array_equal(instants[0], instants[1])
+
+
+def _calendar_columns(table: Table) -> list[Column]:
+    """A year, a month and a day, each in its own column."""
+    by_name = {name_key(column.name): column for column in table.columns}
+    found = [by_name[name] for names in _CALENDAR for name in names if name in by_name]
+    if len(found) != 3 and _unnamed(table.columns[0]):
+        found = list(table.columns[:3])
+    ranges = ((1900, 2200), (1, 12), (1, 31))
+    fits = len(found) == 3 and all(
+        _within(column, *bounds) for column, bounds in zip(found, ranges, strict=True)
+    )
+    return found if fits else []
+
+
+def _within(column: Column, low: int, high: int) -> bool:
+    if column.kind != "number":
+        return False
+    numbers = whole_numbers(column)
+    known = numbers[numbers != ABSENT]
+    return 2 * len(known) > len(numbers) and low <= known.min() and known.max() <= high
+
+
+def _hour_columns(table: Table, dates: Sequence[Column], reading: Reading) -> list[Column]:
+    others = [column for column in table.columns if column not in dates]
+    clocks = [column for column in others if column.kind == "text" and holds_clocks(column)]
+    if clocks:
+        best = [column for column in clocks if marks_start(column)]
+        best = best or [column for column in clocks if not marks_end(column)] or clocks
+        best = [column for column in best if names_a_time(column.name)] or best
+        if len(best) > 1:
+            raise InputError(
+                f"{table.name} has several columns with a time of day: "
+                f"{listing([column.name for column in best])}. Name the date's column and one of "
+                f"them, as in {reading.option('time_column', [dates[-1].name, best[0].name])}."
+            )
+        return best
+    if len(dates[-1].coded[1]) == len(table.rows) and len(dates) == 1:
+        return []
+
+    def numbered(words: set[str]) -> list[Column]:
+        named = (column for column in others if words & set(words_of(column.name)))
+        return [column for column in named if _within(column, 0, 2400)][:1]
+
+    hours = numbered(HOUR_WORDS)
+    parts = [c for c in numbered(PERIOD_WORDS | {"minute"}) if c not in hours]
+    if not hours and not parts and len(dates) == 3 and _unnamed(dates[0]):
+        return [column for column in others[:1] if _within(column, 0, 300)]
+    return hours + parts
+
+
+def _index_column(table: Table, reading: Reading) -> list[Column]:
+    """The column that numbers the slots of a table without times."""
+    filled = [column for column in table.columns if column.kind != "blank"]
+    for column in filled:
+        named = names_a_time(column.name) and (column is filled[0] or column.kind == "text")
+        if column.kind == "number" and (named or name_key(column.name) in _INDEX_NAMES):
+            return [column]
+        dated = all(len(re.findall(r"\d+", cell)) > 1 for cell in column.sample)
+        if column.kind == "text" and (named or (dated and column is filled[0])):
+            raise InputError(
+                f"{table.name}: the column {quoted(column.name)} seems to hold times, but "
+                f"{quoted(column.sample[0])} is not a full date in a known form. Give the form, as "
+                f"in {reading.option('time_format', '%d %b %Y %H:%M')}, or take the rows in order "
+                f"with {reading.option('time_column', 'none')}."
+            )
+    return []

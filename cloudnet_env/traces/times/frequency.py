@@ -1,0 +1,201 @@
+"""How far apart a table's rows are, and how long each lasts."""
+
+from datetime import UTC, tzinfo
+
+import numpy as np
+
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces.durations import (
+    ABSENT,
+    DAY,
+    HOUR,
+    MINUTE,
+    SECOND,
+    Ints,
+    distinct_times,
+    format_duration,
+    format_time,
+    parse_duration,
+)
+from cloudnet_env.traces.reading import Reading
+from cloudnet_env.traces.times.timeline import Timeline
+from cloudnet_env.traces.zones import day_starts, to_wall
+
+_ROUND_STEPS = np.array(
+    [n * SECOND for n in (1, 2, 5, 10, 15, 20, 30)]
+    + [n * MINUTE for n in (1, 2, 5, 10, 15, 20, 30)]
+    + [n * HOUR for n in (1, 2, 3, 4, 6, 12, 24)]
+)
+
+
+def _steps(times: Ints) -> Ints:
+    distinct = distinct_times(times)
+    return distinct[1:] - distinct[:-1]
+
+
+def usual_step(times: Ints) -> tuple[int, float]:
+    """The commonest distance between distinct times, and its share of all the distances."""
+    steps, counts = np.unique(_steps(times), return_counts=True)
+    return (int(steps[counts.argmax()]), counts.max() / counts.sum()) if len(steps) else (0, 1.0)
+
+
+def snapped(times: Ints) -> Ints | None:
+    """Times that wander a little about a round step, as a scraper's do, moved onto that step."""
+    distinct = distinct_times(times)
+    if len(distinct) < 5:
+        return None
+    typical = np.median(np.diff(distinct))
+    step = int(_ROUND_STEPS[np.abs(_ROUND_STEPS - typical).argmin()])
+    for origin in (0, int(distinct[0]) // SECOND * SECOND):
+        moved = origin + (times - origin + step // 2) // step * step
+        if np.abs(moved - times).max() <= step // 20 and abs(typical - step) <= step // 20:
+            return moved
+    return None
+
+
+def is_irregular(times: Ints) -> bool:
+    """Whether the times are those of single events rather than of intervals."""
+    distinct = distinct_times(times)
+    steps = np.diff(distinct)
+    if len(steps) < 2:
+        return False
+    step, share = usual_step(distinct)
+    if step <= SECOND:
+        # A busy log that is stamped to the second has a row in most seconds, too.
+        per_time = np.unique(times, return_counts=True)[1]
+        return share < 0.9 or _commonest_share(per_time) < 0.9
+    if steps.min() >= 23 * HOUR or (not (steps % steps.min()).any() and steps.min() >= MINUTE):
+        return False
+    return share < 0.5 and snapped(times) is None
+
+
+def _commonest_share(counts: Ints) -> float:
+    """The share of the commonest of some counts."""
+    return float(np.unique(counts, return_counts=True)[1].max() / len(counts))
+
+
+def refuse_strays(timeline: Timeline, times: Ints, reading: Reading) -> None:
+    """Stop at a time far from all the others, before it makes years of empty slots."""
+    distinct = distinct_times(times)
+    steps = np.diff(distinct)
+    if not len(steps) or timeline.numbered or (reading.options.start and reading.options.end):
+        return
+    cut = int(steps.argmax())
+    if steps[cut] <= max(62 * DAY, min(366 * DAY, 10 * steps[steps <= 62 * DAY].sum())):
+        return
+    early = 2 * np.count_nonzero(times <= distinct[cut]) <= len(times)
+    stray, neighbour = distinct[[cut, cut + 1] if early else [cut + 1, cut]]
+    bound = format_time(neighbour + (-DAY if early else 2 * DAY))[:10]
+    raise InputError(
+        f"{timeline.table.at(int(np.argmax(times == stray)))}: {format_time(stray)} is "
+        f"{steps[cut] // DAY:,} days {'before the next' if early else 'after the previous'} time "
+        f"in the file, {format_time(neighbour)}. Correct the row, or leave it out with "
+        f"{reading.option('start' if early else 'end', bound)}."
+    )
+
+
+def intervals(timeline: Timeline, times: Ints, reading: Reading) -> tuple[Ints, Ints, int]:
+    """Each row's start and end in UTC, and the longest that a row lasts."""
+    if timeline.numbered:
+        return times, times + SECOND, SECOND
+    lengths = _stated_lengths(timeline, times)
+    if lengths is not None:
+        return times, times + lengths, int(lengths.max())
+    zone = timeline.zone or UTC
+    if len(distinct_times(times)) > 1 and _steps(times).min() >= 23 * HOUR:
+        return _days(timeline, times, zone, reading)
+    times, step = _even(timeline, times, reading)
+    if _stamped_at_end(timeline, times, step, reading):
+        return times - step, times, step
+    return times, times + step, step
+
+
+def _stated_lengths(timeline: Timeline, times: Ints) -> Ints | None:
+    """The lengths that ranges state. A clock change falsifies one, so its neighbours bound it."""
+    stamps = timeline.stamps
+    if (stamps.wall_end == ABSENT).any():
+        return None
+    distinct, first, inverse = np.unique(times, return_index=True, return_inverse=True)
+    stated = stamps.wall_end - stamps.wall
+    # An end such as 00:59:59 or 00:59 is the last moment inside the interval.
+    for unit in (SECOND, MINUTE):
+        stated = stated + unit * ((stated + unit) % (5 * MINUTE) == 0)
+    lengths, steps = stated[first], np.diff(distinct)
+    if lengths.max() <= 0 or lengths.max() >= 23 * HOUR:
+        return None
+    if 2 * np.count_nonzero(lengths[:-1] == steps) < len(steps):
+        return None
+    if len(lengths) > 1:
+        padded = np.pad(lengths, 1, mode="reflect")
+        bound = np.maximum(padded[:-2], padded[2:])
+        lengths = np.where((lengths <= 0) | (lengths == bound + HOUR), bound, lengths)
+        lengths[:-1] = np.where(lengths[:-1] == steps + HOUR, steps, lengths[:-1])
+    if lengths.min() <= 0:
+        return None
+    return np.where(stated == stated[first][inverse], lengths[inverse], stated)
+
+
+def _days(
+    timeline: Timeline, times: Ints, zone: tzinfo, reading: Reading
+) -> tuple[Ints, Ints, int]:
+    """Rows of whole days, which last 23 or 25 hours when the clocks change."""
+    wall = to_wall(times, zone)
+    steps = _steps(wall)
+    if (steps % DAY).any() and not (_steps(times) % DAY).any():
+        wall, zone, steps = times, UTC, _steps(times)
+    if (steps % DAY).any() or 28 * DAY <= steps.min() <= 31 * DAY:
+        raise InputError(
+            f"{timeline.table.name}: the rows are a day or more apart, but unevenly. Calendar "
+            "months cannot be slots. For days that change with the clocks, give the zone, as in "
+            f"{reading.option('timezone', 'Europe/Berlin')}; for single events, give "
+            f"{reading.option('log')}."
+        )
+    step = int(np.gcd.reduce(steps))
+    if timeline.stamp == "end":
+        return day_starts(wall - step, zone), times, step
+    return times, day_starts(wall + step, zone), step
+
+
+def _even(timeline: Timeline, times: Ints, reading: Reading) -> tuple[Ints, int]:
+    table = timeline.table
+    step, _ = usual_step(times)
+    if not step:
+        step = parse_duration(reading.options.slot or "1h") or HOUR
+        reading.note(f"{table.name} has one time only, taken to last {format_duration(step)}.")
+        return times, step
+    steps = _steps(times)
+    least = int(steps.min())
+    if not (steps % step).any():
+        return times, step
+    if (moved := snapped(times)) is not None:
+        step, _ = usual_step(moved)
+        reading.note(f"{table.name}: times were rounded to the nearest {format_duration(step)}.")
+        return moved, step
+    if not (steps % least).any() and np.count_nonzero(steps == least) > 2:
+        return times, least
+    phases, counts = np.unique(times % step, return_counts=True)
+    row = int(np.argmax(times % step != phases[counts.argmax()]))
+    raise InputError(
+        f"{table.at(row)}: {format_time(timeline.stamps.wall[row])} is out of step with the other "
+        f"rows, which are {format_duration(step)} apart. Correct the row; or, if rows are single "
+        f"events or samples, give {reading.option('log')}."
+    )
+
+
+def _stamped_at_end(timeline: Timeline, times: Ints, step: int, reading: Reading) -> bool:
+    name, stamps = timeline.table.name, timeline.stamps
+    if timeline.stamp == "end":
+        reading.note(f"{name}: each time marks the end of its {format_duration(step)}.")
+    first, last = stamps.wall[times.argmin()], stamps.wall[times.argmax()]
+    if timeline.stamp is None and first % DAY == step:
+        doubt = (
+            f"{name} starts at {format_time(first)}, one step after midnight, as a file does whose "
+            "times mark the end of each interval"
+        )
+        # A time that carries its own offset was written by a program, and seldom means an end.
+        if last % DAY == 0 and (stamps.offset == ABSENT).any():
+            raise InputError(f"{doubt}. Give {reading.either('stamp', 'end', 'start')}.")
+        reading.note(
+            f"{doubt}. They were read as starts; if not, give {reading.option('stamp', 'end')}."
+        )
+    return timeline.stamp == "end"

@@ -1,0 +1,212 @@
+"""A date in one column and the hour in another: as a clock, a range, or a numbered period."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import tzinfo
+
+import numpy as np
+
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces.durations import ABSENT, DAY, HOUR, MINUTE, Flags, Ints, format_duration
+from cloudnet_env.traces.files.cells import CLOCK, CLOCK_RANGE, words_of
+from cloudnet_env.traces.files.table import Column, Table
+from cloudnet_env.traces.reading import Reading, quoted
+from cloudnet_env.traces.times.timestamps import Stamps, parse_clock, unknown_mark
+from cloudnet_env.traces.zones import day_starts, mark_offset, to_utc
+
+HOUR_WORDS = {"hour", "hours", "he", "hr", "hourending", "hora", "stunde", "heure", "ora", "time"}
+PERIOD_WORDS = {"period", "settlementperiod", "periodo", "periode", "interval", "sp", "quarter"}
+_NUMBERED = re.compile(r"(?:HE?|hour)?\s?(\d{1,4})(?:[.,]0+)?\*?", re.IGNORECASE)
+_PERIODS_A_DAY = (24, 48, 96, 288)
+
+
+def whole_numbers(column: Column) -> Ints:
+    """The column's small whole numbers, such as `7` or `HE07`. Any other cell is ABSENT."""
+    codes, cells = column.coded
+    numbers = [int(match[1]) if (match := _NUMBERED.fullmatch(cell)) else ABSENT for cell in cells]
+    return np.array(numbers, dtype=np.int64)[codes]
+
+
+def holds_clocks(column: Column) -> bool:
+    """Whether most cells are times of day, such as `13:00`, `1 PM`, `13 - 14` or `HE14`."""
+    marked = re.compile(r":|[ap]\.?m|\d\s*[-–]\s*\d|^H|\dh\d", re.IGNORECASE)
+    clocks = sum(
+        any(form.fullmatch(cell) for form in (CLOCK, CLOCK_RANGE, _NUMBERED))
+        for cell in column.sample
+        if marked.search(cell)
+    )
+    return 2 * clocks > len(column.sample)
+
+
+def calendar_dates(columns: Sequence[Column]) -> Stamps:
+    """Dates from a year, a month and a day."""
+    year, month, day = (np.maximum(whole_numbers(column), 0) for column in columns)
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    real = (year > 0) & (month >= 1) & (month <= 12) & (dates.astype("M8[M]") == months)
+    return Stamps.plain(np.where(real, dates.astype("M8[us]").astype(np.int64), ABSENT))
+
+
+def add_hours(
+    table: Table,
+    dates: Stamps,
+    columns: Sequence[Column],
+    stamp: str | None,
+    zone: tzinfo | None,
+    reading: Reading,
+) -> tuple[Stamps, str | None]:
+    """The dates with their times of day, and which end of an interval the result marks.
+
+    `stamp` is what the options or the header say of that, if anything.
+    """
+    days = np.where(dates.wall == ABSENT, ABSENT, dates.wall // DAY * DAY)
+    numbers = whole_numbers(columns[0])
+    if 2 * np.count_nonzero(numbers != ABSENT) > len(numbers) and numbers.max() <= 300:
+        return _numbered(table, days, numbers, columns, stamp, zone, reading), "start"
+    clock, offset = _clocks(table, columns[0], zone, reading)
+    known = (days != ABSENT) & (clock != ABSENT)
+    if any(CLOCK_RANGE.fullmatch(cell) for cell in columns[0].sample):
+        stamp = "start"
+    elif stamp is None and DAY in clock and 0 not in clock:
+        stamp = "end"
+    return replace(Stamps.plain(np.where(known, days + clock, ABSENT)), offset=offset), stamp
+
+
+def _clocks(
+    table: Table, column: Column, zone: tzinfo | None, reading: Reading
+) -> tuple[Ints, Ints]:
+    codes, cells = column.coded
+    clocks, offsets = np.full((2, len(cells)), ABSENT)
+    for i, cell in enumerate(cells):
+        ranged = CLOCK_RANGE.fullmatch(cell)
+        text = cell.zfill(4) if cell.isdecimal() else cell.rstrip("*")
+        match = CLOCK.fullmatch(ranged[1] if ranged else text)
+        if match and (clock := parse_clock(match[2])) is not None:
+            clocks[i] = clock
+            offset = mark_offset(match[3], zone) if match[3] else ABSENT
+            if offset is None:
+                raise unknown_mark(table.at(int(np.argmax(codes == i))), match[3], reading)
+            offsets[i] = offset
+    return clocks[codes], offsets[codes]
+
+
+def _numbered(
+    table: Table,
+    days: Ints,
+    numbers: Ints,
+    columns: Sequence[Column],
+    stamp: str | None,
+    zone: tzinfo | None,
+    reading: Reading,
+) -> Stamps:
+    known = (days != ABSENT) & (numbers != ABSENT)
+    if not known.any():
+        return Stamps.plain(days)
+    column = columns[0]
+    per_day, first = _numbering(table, column, numbers[known], stamp, reading)
+    step = DAY // per_day
+    position = np.where(known, numbers - first, 0)
+    within = _within_hour(columns[1]) if len(columns) > 1 else np.zeros_like(days)
+    known &= within != ABSENT
+    stamps = Stamps.plain(np.where(known, days + position * step + within, ABSENT))
+    extra = known & (position >= per_day + (stamp == "start"))
+    if zone is not None:
+        dates = np.unique(days[known])
+        begins = day_starts(dates, zone)
+        lengths = day_starts(dates + DAY, zone) - begins
+        for day, begin, length in zip(
+            *(a[lengths != DAY] for a in (dates, begins, lengths)), strict=True
+        ):
+            rows = known & (days == day)
+            last = position[rows].max()
+            extra &= ~rows | (position * step >= length) & (position >= per_day)
+            # Periods that are counted from midnight are one fewer, or one more, on such a day.
+            # Those that follow the clock skip or repeat one instead, and need nothing here.
+            if (
+                length > DAY
+                and last == per_day == 24
+                and _extra_repeats(table, rows, position, reading)
+            ):
+                _place_extra_hour(stamps, rows, position, day, zone)
+            elif last >= per_day if length > DAY else last < per_day - 1:
+                stamps.offset[rows] = day - begin
+                reading.note(
+                    f"{table.name}: on a day when the clocks change, {quoted(column.name)} was "
+                    "counted from midnight."
+                )
+    if extra.any():
+        row = int(np.argmax(extra))
+        raise InputError(
+            f"{table.at(row)}: {quoted(column.name)} is {numbers[row]}, but that day has only "
+            f"{per_day} such periods{f' in {zone}' if zone else ''}. If the clocks change then, "
+            f"give their zone, as in {reading.option('timezone', 'Europe/Madrid')}."
+        )
+    return stamps
+
+
+def _numbering(
+    table: Table, column: Column, numbers: Ints, stamp: str | None, reading: Reading
+) -> tuple[int, int]:
+    """How many periods a day has, and the number of the first."""
+    low, high = int(numbers.min()), int(numbers.max())
+    hourly = bool(HOUR_WORDS & set(words_of(column.name))) and high <= 25
+    per_day = 24 if hourly else next((n for n in _PERIODS_A_DAY if abs(high - n) <= n // 24), None)
+    if per_day is None:
+        raise InputError(
+            f"{table.name}: {quoted(column.name)} runs from {low} to {high}, which does not tell "
+            "how long a period is. Export whole days, of 24, 48, 96 or 288 periods."
+        )
+    if stamp is None and low > 0 and high < per_day and hourly:
+        raise InputError(
+            f"{table.name}: {quoted(column.name)} runs from {low} to {high}, so hour 1 may be the "
+            "one that starts at 01:00 or the one that ends then. Give "
+            f"{reading.either('stamp', 'start', 'end')}."
+        )
+    first = int(stamp == "end" if stamp and hourly else low > 0)
+    reading.note(
+        f"{table.name}: {quoted(column.name)} numbers periods of "
+        f"{format_duration(DAY // per_day)}, and number {first} starts at midnight."
+    )
+    return per_day, first
+
+
+def _within_hour(column: Column) -> Ints:
+    """Minutes, or the numbered parts of an hour."""
+    numbers = whole_numbers(column)
+    known = np.maximum(numbers, 0)
+    if "minute" in words_of(column.name) or known.max() > 12:
+        return np.where(numbers == ABSENT, ABSENT, known * MINUTE)
+    first = int(0 not in numbers)
+    parts = next(n for n in (1, 2, 4, 6, 12, 13) if known.max() - first < n)
+    return np.where(numbers == ABSENT, ABSENT, (known - first) * (HOUR // parts))
+
+
+def _extra_repeats(table: Table, rows: Flags, position: Ints, reading: Reading) -> bool:
+    """Whether a day's hour 25 is its repeated hour, as some markets have it, or its last."""
+    if reading.options.repeated_hour:
+        return reading.options.repeated_hour == "hour-25"
+    listed = list(dict.fromkeys(position[rows].tolist()))
+    if listed in (sorted(listed), sorted(listed, reverse=True)):
+        reading.note(
+            f"{table.name}: hour 25 was taken as its day's last. If it is the repeated hour, give "
+            f"{reading.option('repeated_hour', 'hour-25')}."
+        )
+        return False
+    others = [hour for hour in listed if hour != 24]
+    if others == sorted(others) and 0 < listed.index(24) <= 4:
+        return True
+    raise InputError(
+        f"{table.at(int(np.argmax(rows & (position == 24))))}: hour 25 may be the day's last or "
+        "its repeated one, and the rows are in no order that tells. Give "
+        f"{reading.either('repeated_hour', 'in-order', 'hour-25')}."
+    )
+
+
+def _place_extra_hour(stamps: Stamps, rows: Flags, position: Ints, day: int, zone: tzinfo) -> None:
+    first, last = to_utc(day + HOUR * np.arange(24), zone)
+    extra = position[rows] == 24
+    wall = stamps.wall[rows] - extra * (24 - int(np.argmax(first != last))) * HOUR
+    first, last = to_utc(wall, zone)
+    stamps.wall[rows] = wall
+    stamps.offset[rows] = wall - np.where(extra, last, first)

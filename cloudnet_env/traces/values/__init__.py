@@ -1,0 +1,1 @@
+"""From rows with times to named series on one grid of slots."""

@@ -1,0 +1,150 @@
+"""Several files as one set of series: side by side, or end to end."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces import limits
+from cloudnet_env.traces.files.cells import name_key, tidy
+from cloudnet_env.traces.files.table import find_name
+from cloudnet_env.traces.reading import Reading, listing, quoted
+from cloudnet_env.traces.values.selection import chosen_series, names_a_place
+from cloudnet_env.traces.values.series import ROWS_A_FILE, Series
+
+
+def join(files: Sequence[list[Series]], reading: Reading) -> list[Series]:
+    """The series of all files, chosen and named as the options say.
+
+    Series of one name are joined end to end, unless the files show them to be of different places.
+    """
+    for found in files:
+        _check_names(found, reading)
+    if reading.options.join == "end":
+        files = _named_alike(files, reading)
+    elif len(files) > 1:
+        files = _named_apart(files, reading)
+    groups: dict[str, list[Series]] = defaultdict(list)
+    for series in (series for found in files for series in found):
+        groups[name_key(series.name)].append(series)
+    owner = listing([found[0].files[0] for found in files], 3)
+    limits.check_shape(owner, 1, len(groups))
+    owner += " has" if len(files) == 1 else " have"
+    parts = list(groups.values())
+    kept = chosen_series([group[0].name for group in parts], owner, reading)
+    joined = [_end_to_end(parts[index], reading) for index in kept]
+    if len(files) > 1 and not any(series.step for series in joined):
+        # A series with no event in one file of a log is still part of that log.
+        extent = (min(s.extent[0] for s in joined), max(s.extent[1] for s in joined))
+        if any(len(series.files) > 1 for series in joined):
+            joined = [replace(series, extent=extent) for series in joined]
+    if reading.role == "prices" and len({series.files for series in joined}) > 1:
+        reading.note("The files' prices were taken to be in one currency, for one unit of energy.")
+    names = [series.name for series in joined]
+    for old, new in reading.options.rename:
+        index = find_name(old, names, owner, "series", "rename", reading)
+        joined[index] = replace(joined[index], name=tidy(new))
+    names = [series.name for series in joined]
+    if not all(names) or len(set(map(name_key, names))) < len(names):
+        raise InputError(f"The series are now named {listing(names)}. Give each a name of its own.")
+    return joined
+
+
+def _check_names(found: list[Series], reading: Reading) -> None:
+    key, count = Counter(name_key(series.name) for series in found).most_common(1)[0]
+    if count > 1:
+        name = next(series.name for series in found if name_key(series.name) == key)
+        raise InputError(
+            f"{found[0].files[0]} has {count} columns named {quoted(name)}. Rename them in the "
+            f"file, or choose one by its number, as in {reading.option('columns', '2')}."
+        )
+
+
+def _named_alike(files: Sequence[list[Series]], reading: Reading) -> list[list[Series]]:
+    """Files that were said to follow one another, even if a header changed on the way."""
+    names = [series.name for series in files[0]]
+    result = []
+    for found in files:
+        keys = {name_key(series.name) for series in found}
+        if len(found) == len(names) and not keys & set(map(name_key, names)):
+            reading.note(f"{found[0].files[0]}: its columns continue {listing(names)}, in order.")
+            found = [replace(series, name=name) for series, name in zip(found, names, strict=True)]
+        result.append(found)
+    return result
+
+
+def _named_apart(files: Sequence[list[Series]], reading: Reading) -> Sequence[list[Series]]:
+    """Files whose columns share a name, though each is of another place."""
+    counts = Counter(name_key(series.name) for found in files for series in found)
+    first = [found[0] for found in files]
+    side = reading.options.join == "side"
+    differing = [
+        column
+        for column in first[0].labels
+        if all(column in series.labels for series in first)
+        and len({name_key(series.labels[column]) for series in first}) > 1
+    ]
+    column = next((name for name in differing if names_a_place(name)), None)
+    if column is None and differing and any(_overlap(first[0], other) for other in first[1:]):
+        column = differing[0]
+    if max(counts.values()) == 1 or (column is None and not side):
+        return files
+    labels = [s.labels[column] if column else _stem(s.files[0]) for s in first]
+    if side and len(set(labels)) < len(labels):
+        labels = [f"{label} {i}" for i, label in enumerate(labels, 1)]
+    source = f"its file's {quoted(column)}" if column else "its file"
+    reading.note(f"The files share a column's name, so each series is named after {source}.")
+    return [
+        [replace(s, name=label if len(found) == 1 else f"{label} {s.name}") for s in found]
+        for found, label in zip(files, labels, strict=True)
+    ]
+
+
+def _stem(file: str) -> str:
+    """A sheet's name, or a file's without its endings."""
+    sheet = re.search(r" \[(.+)\]$", file)
+    return sheet[1] if sheet else re.sub(r"(\.[A-Za-z]\w{1,3})+$", "", file) or file
+
+
+def _overlap(one: Series, other: Series) -> bool:
+    """Whether two series cover mostly the same time."""
+    shared = min(one.extent[1], other.extent[1]) - max(one.extent[0], other.extent[0])
+    return 2 * shared > min(s.extent[1] - s.extent[0] for s in (one, other))
+
+
+def _end_to_end(parts: list[Series], reading: Reading) -> Series:
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    for part in parts[1:]:
+        pair = f"{first.files[0]} and {part.files[0]} both have {quoted(first.name)}"
+        remedy = f"To keep them as two series, give {reading.option('join', 'side')}"
+        if part.numbered != first.numbered or bool(part.step) != bool(first.step):
+            raise InputError(
+                f"{pair}, but only one has "
+                f"{'times' if part.step and first.step else 'even steps'}. {remedy}; if both are "
+                f"logs, give {reading.option('log')}."
+            )
+        unclear = first.numbered or not first.step
+        if unclear and reading.options.join is None and _overlap(first, part):
+            raise InputError(
+                f"{pair}, for the same slots. {remedy}; to make one of them, "
+                f"{reading.option('join', 'end')}."
+            )
+    if first.numbered and reading.options.join == "end":
+        for i, part in enumerate(parts[1:], 1):
+            shift = parts[i - 1].ends.max() - part.starts.min()
+            parts[i] = replace(part, starts=part.starts + shift, ends=part.ends + shift)
+    return replace(
+        first,
+        starts=np.concatenate([part.starts for part in parts]),
+        ends=np.concatenate([part.ends for part in parts]),
+        values=np.concatenate([part.values for part in parts]),
+        origins=np.concatenate([part.origins + i * ROWS_A_FILE for i, part in enumerate(parts)]),
+        files=tuple(part.files[0] for part in parts),
+        step=max(part.step for part in parts),
+        extent=(min(part.extent[0] for part in parts), max(part.extent[1] for part in parts)),
+    )

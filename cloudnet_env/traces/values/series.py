@@ -1,0 +1,203 @@
+"""From one table to its series: rows in UTC, each with its value and its place in the file."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta, tzinfo
+
+import numpy as np
+
+from cloudnet_env.checks import Array
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces import limits
+from cloudnet_env.traces.durations import ABSENT, DAY, SECOND, Flags, Ints, format_time, parse_shift
+from cloudnet_env.traces.files.numbers import read_figures
+from cloudnet_env.traces.files.table import Table
+from cloudnet_env.traces.reading import Reading, quoted
+from cloudnet_env.traces.times.daylight_saving import instants, never_shown, rows_by_key
+from cloudnet_env.traces.times.frequency import intervals, is_irregular, refuse_strays
+from cloudnet_env.traces.times.timeline import Timeline, read_timeline
+from cloudnet_env.traces.values.selection import filtered, series_keys, text_columns, value_columns
+from cloudnet_env.traces.zones import day_starts, parse_zone
+
+# A row's origin is its file's index times this, plus its number in that file.
+ROWS_A_FILE = 2**32
+
+
+@dataclass(frozen=True)
+class Series:
+    """The rows of one series.
+
+    Attributes:
+        starts, ends: each row's interval in UTC. The events of a log have no length.
+        step: the longest that a row lasts; 0 for a log.
+        method: "mean" or "sum". Counting is a sum of ones.
+        zone: the zone of the file's clock, or None if UTC was only assumed.
+        extent: the span of the whole table, of which this series may be a part.
+        labels: the words that stand in every row of the file, such as its region, by column.
+        hint: a column whose values differ between the rows of one time, for a message.
+    """
+
+    name: str
+    starts: Ints
+    ends: Ints
+    values: Array
+    origins: Ints
+    files: tuple[str, ...]
+    step: int
+    method: str
+    zone: tzinfo | None
+    numbered: bool
+    extent: tuple[int, int]
+    labels: dict[str, str]
+    hint: str
+
+    def take(self, rows: Ints | Flags) -> "Series":
+        """Some of the rows."""
+        return replace(
+            self,
+            starts=self.starts[rows],
+            ends=self.ends[rows],
+            values=self.values[rows],
+            origins=self.origins[rows],
+        )
+
+    def at(self, row: int) -> str:
+        """Where a row is, for a message."""
+        file, number = divmod(int(self.origins[row]), ROWS_A_FILE)
+        return f"{self.files[file]}, row {number}"
+
+    def when(self, time: int) -> str:
+        """A time of this series, for a message."""
+        return f"slot {time // SECOND}" if self.numbered else f"{format_time(time)} UTC"
+
+
+def bounds(reading: Reading, zone: tzinfo | None, numbered: bool) -> tuple[int, int]:
+    """The options `start` and `end` in UTC. One that is not given lies beyond every time."""
+    options = reading.options
+    zone = (parse_zone(options.timezone) if options.timezone else zone) or UTC
+    found = [-(2**61), 2**61]
+    for i, (name, text) in enumerate((("start", options.start), ("end", options.end))):
+        if text is None:
+            continue
+        try:
+            found[i] = (
+                max(-(2**40), min(int(text), 2**40)) * SECOND if numbered else _utc(text, zone)
+            )
+        except ValueError:
+            wanted = "a slot's number, as there are no times" if numbered else "an ISO time"
+            example = reading.option(name, 100 if numbered else "2024-01-31T18:00")
+            raise InputError(
+                f"{name} is {quoted(text)}, but must be {wanted}: {example}."
+            ) from None
+    if found[0] >= found[1]:
+        raise InputError(f"The start, {options.start}, must be before the end, {options.end}.")
+    return found[0], found[1]
+
+
+def _utc(text: str, zone: tzinfo) -> int:
+    moment = datetime.fromisoformat(text)
+    tick = timedelta(microseconds=1)
+    wall = (moment.replace(tzinfo=None) - datetime(1970, 1, 1)) // tick
+    offset = moment.utcoffset()
+    return int(day_starts(np.array([wall]), zone)[0]) if offset is None else wall - offset // tick
+
+
+def read_series(table: Table, reading: Reading) -> list[Series]:
+    """Every series in a table."""
+    options = reading.options
+    timeline = _within_bounds(read_timeline(filtered(table, reading), reading), reading)
+    table, rough = timeline.table, _rough_times(timeline)
+    refuse_strays(timeline, rough, reading)
+    log = options.log or options.aggregate == "count"
+    log = log or (not timeline.numbered and is_irregular(rough))
+    if log and timeline.numbered:
+        raise InputError(
+            f"{table.name} has no times, so its rows cannot be gathered into slots. Name the "
+            f"column of times, as in {reading.option('time_column', table.columns[0].name)}."
+        )
+    keys, names = series_keys(timeline, rough, log, reading)
+    counting = options.aggregate == "count"
+    columns = [] if counting else value_columns(timeline, keys, bool(names), log, reading)
+    limits.check_shape(table.name, 1, max(1, len(names)) * max(1, len(columns)))
+    figures = {column: read_figures(table, column, reading) for column in columns}
+    if not columns and reading.role not in ("", "arrivals"):
+        raise InputError(f"{table.name} has no column of numbers to read as {reading.role}.")
+    blank = np.full(len(keys), bool(columns))
+    for values in figures.values():
+        blank &= np.isnan(values)
+    if blank.any() and not blank.all():
+        # Some exports give every day 24 rows, and leave the one of spring's skipped hour empty.
+        keep = ~(blank & never_shown(timeline))
+        timeline, keys = timeline.take(keep), keys[keep]
+        figures = {column: values[keep] for column, values in figures.items()}
+
+    whole = _counted_rows(timeline, keys, len(names), log, reading)
+    method = options.aggregate or ("sum" if reading.role == "arrivals" else "mean")
+    measures = [
+        replace(whole, name=column.name, values=values, method=method)
+        for column, values in figures.items()
+    ] or [whole]
+    if not names:
+        return measures
+    groups = sorted(zip(names, rows_by_key(keys), strict=False), key=lambda g: _name_order(g[0]))
+    return [
+        replace(measure.take(rows), name=f"{name} {measure.name}" if len(measures) > 1 else name)
+        for name, rows in groups
+        for measure in measures
+    ]
+
+
+def _counted_rows(
+    timeline: Timeline, keys: Ints, count: int, log: bool, reading: Reading
+) -> Series:
+    """All the rows of a table of `count` series, each with the value 1."""
+    table = timeline.table
+    times = instants(timeline, keys, log, reading)
+    starts, ends, step = (times, times, 0) if log else intervals(timeline, times, reading)
+    if shift := _shift(timeline, reading):
+        reading.note(f"{table.name}: all times were moved by {reading.options.shift}.")
+        starts, ends = starts + shift, ends + shift
+    words = text_columns(timeline)
+    varying = (column.name for column in words if len(column.sample) > max(1, count))
+    return Series(
+        name="count",
+        starts=starts,
+        ends=ends,
+        values=np.ones(len(times)),
+        origins=table.rows,
+        files=(table.name,),
+        step=step,
+        method="sum",
+        zone=timeline.zone or (None if (timeline.stamps.offset == ABSENT).any() else UTC),
+        numbered=timeline.numbered,
+        extent=(int(starts.min()), int(ends.max())),
+        labels={c.name: c.sample[0] for c in words if len(c.sample) == 1},
+        hint=next(varying, ""),
+    )
+
+
+def _name_order(name: str) -> list[tuple[str, int]]:
+    """Sorts `z2` before `z10`. Series are sorted so that the order of the rows changes nothing."""
+    parts = re.findall(r"(\D*)(\d{0,18})", name.casefold())
+    return [(letters, int(digits or -1)) for letters, digits in parts]
+
+
+def _shift(timeline: Timeline, reading: Reading) -> int:
+    return 0 if timeline.numbered else parse_shift(reading.options.shift or "") or 0
+
+
+def _rough_times(timeline: Timeline) -> Ints:
+    """UTC where the file gives an offset, and the wall clock elsewhere."""
+    offset = timeline.stamps.offset
+    known = offset != ABSENT
+    return timeline.stamps.wall - offset if known.all() else timeline.stamps.wall
+
+
+def _within_bounds(timeline: Timeline, reading: Reading) -> Timeline:
+    """Leave out the rows far outside the bounds, so that their faults do not matter."""
+    low, high = bounds(reading, timeline.zone, timeline.numbered)
+    times = _rough_times(timeline) + _shift(timeline, reading)
+    margin = 8 * DAY  # Longer than a row of a week, with any zone's offset.
+    keep = (times >= low - margin) & (times < high + margin)
+    # One of several files may lie outside altogether. The span of them all is checked later.
+    return timeline.take(keep) if keep.any() else timeline

@@ -1,0 +1,264 @@
+"""One grid of slots over the span that all series share, and each series' values on it."""
+
+from collections.abc import Sequence
+from datetime import UTC, tzinfo
+
+import numpy as np
+
+from cloudnet_env.checks import MAX_SLOTS, MAX_VALUES, Array
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces.durations import (
+    DAY,
+    HOUR,
+    SECOND,
+    Ints,
+    distinct_times,
+    format_duration,
+    parse_duration,
+)
+from cloudnet_env.traces.reading import Reading, counted, quoted
+from cloudnet_env.traces.values.repairs import FILLED, covered, without_gaps
+from cloudnet_env.traces.values.series import Series, bounds
+from cloudnet_env.traces.zones import day_starts, to_wall
+
+# A series, and the reading that it came from.
+Member = tuple[Series, Reading]
+
+
+def slot_length(members: Sequence[Member]) -> int:
+    """The slot that the options give, or else the longest step of any series."""
+    series, reading = members[0]
+    given = {parse_duration(r.options.slot): r.options.slot for _, r in members if r.options.slot}
+    if len(given) > 1:
+        raise InputError(
+            f"All traces share one slot, but {' and '.join(given.values())} are given."
+        )
+    if series.numbered and given:
+        raise InputError(
+            f"{series.files[0]} has no times, so {reading.option('slot', *given.values())} cannot "
+            "apply. Leave it out, or name the times, as in "
+            f"{reading.option('time_column', 'NAME')}."
+        )
+    slot = next(iter(given), None) or max(series.step for series, _ in members)
+    if not slot:
+        raise InputError(
+            f"{series.files[0]} has single events, so it needs the length of a slot, as in "
+            f"{reading.option('slot', '1min')}."
+        )
+    return slot
+
+
+def _span(member: Member, slot: int) -> tuple[int, int]:
+    """The times between which the edges of a series' slots may lie."""
+    series, reading = member
+    low, high = bounds(reading, series.zone, series.numbered)
+    if series.step:
+        first, last = covered(series, reading)
+        return max(low, first), min(high, last)
+    return max(low, series.extent[0] - slot + 1), min(high, series.extent[1] + slot)
+
+
+def grid(members: Sequence[Member], slot: int, zone: tzinfo) -> Ints:
+    """The edges of the whole slots that every series covers."""
+    spans = [_span(member, slot) for member in members]
+    late = max(range(len(spans)), key=lambda i: spans[i][0])
+    early = min(range(len(spans)), key=lambda i: spans[i][1])
+    low, high = spans[late][0], spans[early][1]
+    reading = members[late][1]
+    _check_count(members, (high - low) // slot, slot)
+    # A sum cannot be split between slots, so the slots must keep in step with its rows.
+    stepped = [series for series, _ in members if series.step]
+    leader = max(stepped, key=lambda s: (s.method == "sum", s.step), default=None)
+    if leader is not None and leader.step >= DAY and not leader.numbered:
+        zone = _zone_of_days(leader, zone)
+    edges = _edges(leader, low, high, slot, UTC if members[0][0].numbered else zone)
+    if len(edges) < 2:
+        raise _no_common_span(members[late], members[early], high > low, slot)
+    for series, own in members:
+        if not series.step:
+            continue
+        start, end = _span((series, own), slot)
+        if start < edges[0] or end > edges[-1]:
+            shorter = [
+                members[i][0] for i, cut in ((late, start < low), (early, end > high)) if cut
+            ]
+            cause = " and ".join(dict.fromkeys(_describe(s) for s in shorter))
+            reading.note(
+                f"Kept only the span that all series share, which is set by {cause}."
+                if cause
+                else "Left out the rows at either end that do not fill a whole slot."
+            )
+            break
+    return edges
+
+
+def _zone_of_days(series: Series, zone: tzinfo) -> tzinfo:
+    """The zone whose days a series' rows are."""
+    for candidate in (series.zone or UTC, zone):
+        if not np.ptp(to_wall(series.starts, candidate) % DAY):
+            return candidate
+    return UTC
+
+
+def _edges(leader: Series | None, low: int, high: int, slot: int, zone: tzinfo) -> Ints:
+    if high <= low:
+        return np.array([], dtype=np.int64)
+    wall = int(to_wall(np.array([low]), zone)[0])
+    midnight = wall // DAY * DAY
+    if slot % DAY:
+        anchor = low - (wall - midnight)
+        if leader is not None:
+            row = min(int(np.searchsorted(leader.starts, low)), len(leader.starts) - 1)
+            length = int(leader.ends[row] - leader.starts[row])
+            anchor += (int(leader.starts[row]) - anchor) % min(length, slot)
+        return np.arange(low + (anchor - low) % slot, high + 1, slot)
+    first = midnight
+    if leader is not None:
+        row = min(int(np.searchsorted(leader.starts, low)), len(leader.starts) - 1)
+        own = int(to_wall(leader.starts[row : row + 1], zone)[0])
+        first += (own - midnight) % min(leader.step, slot)
+    if day_starts(np.array([first]), zone)[0] < low:
+        first += DAY
+    edges = day_starts(np.arange(first, first + high - low + 2 * DAY, slot), zone)
+    return edges[edges <= high]
+
+
+def _describe(series: Series) -> str:
+    return f"{quoted(series.name)} in {series.files[0]}"
+
+
+def _check_count(members: Sequence[Member], slots: int, slot: int) -> None:
+    series, reading = members[0]
+    if slots > MAX_SLOTS or slots * len(members) > MAX_VALUES:
+        raise InputError(
+            f"{series.files[0]}: {len(members):,} series over {slots:,} slots of "
+            f"{format_duration(slot)} pass the limit of {MAX_SLOTS:,} slots or {MAX_VALUES:,} "
+            f"values. Give a longer slot, as in {reading.option('slot', '1h')}, or a shorter span, "
+            f"with {reading.option('start', 'TIME')} or {reading.option('end', 'TIME')}."
+        )
+
+
+def _no_common_span(late: Member, early: Member, brief: bool, slot: int) -> InputError:
+    reading = late[1]
+    covers = {
+        f"{_describe(s)} runs from {s.when(s.starts[0])} to {s.when(s.ends[-1])}": None
+        for s, _ in (early, late)
+    }
+    limited = [
+        r.option(n, v)
+        for _, r in (late, early)
+        for n in ("start", "end")
+        if (v := getattr(r.options, n))
+    ]
+    if brief:
+        remedy = f"Give a shorter slot, as in {reading.option('slot', '1min')}, or export more."
+    elif limited:
+        remedy = f"Check {' and '.join(dict.fromkeys(limited))}."
+    elif late[1] is early[1] and late[0].files == early[0].files:
+        remedy = (
+            "Correct a mistyped name, or keep some series, with "
+            f"{reading.option('series', 'NAME')}. If a series is 0 where it has no row, give "
+            f"{reading.option('fill', 'zero')}."
+        )
+    elif late[1] is early[1]:
+        remedy = f"If one file continues the other, give {reading.option('join', 'end')}."
+    else:
+        moved, still = (early, late) if early[1].role == "arrivals" else (late, early)
+        remedy = (
+            "Export the same period for both, or move one in time, as in "
+            f"{moved[1].option('shift', _shift_towards(moved[0], still[0]))}."
+        )
+    lack = f"no whole slot of {format_duration(slot)}" if brief else "no common span"
+    return InputError(f"There is {lack}: {'; '.join(covers)}. {remedy}")
+
+
+def _shift_towards(series: Series, other: Series) -> str:
+    """The roundest shift that makes two series meet. Whole weeks keep the days of the week."""
+    (start, end), (low, high) = series.extent, other.extent
+    for unit in (7 * DAY, DAY, HOUR, SECOND):
+        below = (low - start) // unit * unit
+        shared, shift = max(
+            (min(end + s, high) - max(start + s, low), s) for s in (below, below + unit)
+        )
+        if 2 * shared > min(end - start, high - low):
+            break
+    return "-" * (shift < 0) + format_duration(abs(shift))
+
+
+def on_grid(series: Series, edges: Ints, slot: int, reading: Reading) -> Array:
+    """The series' value in each slot."""
+    if not series.step:
+        return _gathered(series, edges, reading)
+    series = without_gaps(series, edges[0], edges[-1], reading)
+    first = int(np.searchsorted(series.ends, edges[0], side="right"))
+    last = int(np.searchsorted(series.starts, edges[-1]))
+    starts, ends = series.starts[first:last], series.ends[first:last]
+    if np.array_equal(starts, edges[:-1]) and np.array_equal(ends, edges[1:]):
+        return series.values[first:last]
+    # Cut time at every edge and every row's start. Each piece is then of one row and one slot.
+    cuts = distinct_times(np.concatenate((edges, starts[1:])))
+    rows = np.searchsorted(starts, cuts[:-1], side="right") - 1
+    slots = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    pieces, lengths = np.diff(cuts), (ends - starts)[rows]
+    values = series.values[first:last][rows]
+    if series.method == "mean":
+        # Equal pieces then weigh exactly 1, so that a value which is only held stays exact.
+        weights = pieces / np.maximum.reduceat(pieces, np.searchsorted(cuts, edges[:-1]))[slots]
+        held = "averaged" if series.step <= slot else "held"
+        reading.note(f"Rows of {format_duration(series.step)} were {held} over each slot.")
+        return np.bincount(slots, values * weights) / np.bincount(slots, weights)
+    split = (pieces != lengths) & (series.origins[first:last][rows] != FILLED)
+    if split.any():
+        row = first + int(rows[np.argmax(split)])
+        raise InputError(
+            f"{series.at(row)}: the row covers "
+            f"{format_duration(series.ends[row] - series.starts[row])} from "
+            f"{series.when(series.starts[row])}, and its sum cannot be split between slots of "
+            f"{format_duration(slot)}. Give a slot that holds whole rows, as in "
+            f"{reading.option('slot', format_duration(series.step))}; or, if the values are rates, "
+            f"give {reading.option('aggregate', 'mean')}."
+        )
+    reading.note(
+        f"Rows of {format_duration(series.step)} were summed in each slot. If they are rates, give "
+        f"{reading.option('aggregate', 'mean')}."
+    )
+    return np.bincount(slots, values * (pieces / lengths)).astype(np.float64)
+
+
+def _gathered(series: Series, edges: Ints, reading: Reading) -> Array:
+    """A log's events, added up or averaged in the slots that they fall in."""
+    size = len(edges) - 1
+    inside = (series.starts >= edges[0]) & (series.starts < edges[-1])
+    slots = np.searchsorted(edges, series.starts[inside], side="right") - 1
+    totals = np.bincount(slots, series.values[inside], size).astype(np.float64)
+    counts = np.bincount(slots, minlength=size)
+    empty = counts == 0
+    reading.note(
+        "Each row was taken as one event, and "
+        + ("added to its slot." if series.method == "sum" else "averaged within its slot.")
+        + " The log may cover only part of its first and last slot."
+    )
+    if not empty.any() or series.method == "sum":
+        if empty.any():
+            reading.note(
+                f"{quoted(series.name)} is 0 in {counted(int(empty.sum()), 'slot')} with no row."
+            )
+        return totals if series.method == "sum" else totals / counts
+    fill, slot = reading.options.fill, int(np.argmax(empty))
+    earlier = series.values[series.starts < edges[0]]
+    if fill is None or (fill == "previous" and empty[0] and not len(earlier)):
+        fills = ("zero",) if fill else ("previous", "zero")
+        raise InputError(
+            f"{series.files[0]}: {quoted(series.name)} has no row to average in the slot from "
+            f"{series.when(edges[slot])} ({counted(int(empty.sum()), 'slot')} in all). Give a "
+            f"longer slot, as in {reading.option('slot', '1h')}, or "
+            f"{reading.either('fill', *fills)}."
+        )
+    reading.note(
+        f"{quoted(series.name)}: filled {counted(int(empty.sum()), 'empty slot')} ({fill})."
+    )
+    means = totals / np.maximum(counts, 1)
+    if fill == "zero":
+        return means
+    latest = np.searchsorted(series.starts, edges[:-1]) - 1
+    return np.where(empty, series.values[latest], means)

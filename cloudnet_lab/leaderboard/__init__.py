@@ -1,0 +1,1 @@
+"""Many agents on many scenarios, as one table."""

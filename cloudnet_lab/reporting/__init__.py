@@ -1,0 +1,1 @@
+"""Showing and storing what was measured: tables, plots, pages and files."""

@@ -1,0 +1,68 @@
+"""One self-contained HTML page, from sections of text, tables and figures."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from cloudnet_env.names import plain
+from cloudnet_lab.reporting.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure, and a caption that also serves those who cannot see it."""
+
+    figure: "Figure"
+    caption: str
+
+    def address(self) -> str:
+        """The figure as an SVG data address."""
+        from cloudnet_lab.reporting.style import save_figure
+
+        buffer = io.BytesIO()
+        save_figure(self.figure, buffer, "svg")
+        return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, then paragraphs, tables and pictures. All of it is text, never markup."""
+
+    title: str
+    paragraphs: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    pictures: Sequence[Picture] = ()
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("cloudnet_lab.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["plain"] = plain
+    return environment
+
+
+def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
+    """Write a page that needs no other file, no script and no network."""
+    page = _templates().get_template("page.html").render(title=title, sections=sections)
+    path.write_text(page, encoding="utf-8")
+
+
+def table_html(table: Table) -> str:
+    """One table, for a notebook."""
+    module: Any = _templates().get_template("table.html").module
+    return str(module.show(table))

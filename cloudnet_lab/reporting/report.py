@@ -1,0 +1,180 @@
+"""The sections of a comparison's `report.html`."""
+
+from dataclasses import replace
+from datetime import UTC
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from cloudnet_lab.reporting import plots
+from cloudnet_lab.reporting.page import Picture, Section
+from cloudnet_lab.reporting.ranking import BASELINE, marked, ranking_table, saving, with_margin
+from cloudnet_lab.reporting.style import literal
+from cloudnet_lab.reporting.table import Table
+from cloudnet_lab.reporting.text import number, percent, zone_name
+from cloudnet_lab.running.record import Record
+from cloudnet_lab.running.statistics import Estimate
+
+CAPTIONS = {
+    "cost": "Operating cost per slot so far. It leaves out the charge for backlog.",
+    "regret": "Cost so far, above that of each slot's own optimum. It can be negative.",
+    "fit": "The size of the work that is owed on balance. Serving early offsets it.",
+    "backlog": "Work waiting in all the queues, per slot so far.",
+}
+MOST_SHARE_COLUMNS = 10
+
+
+def comparison_sections(result: Record) -> list[Section]:
+    """Everything that the report shows of one comparison."""
+    sections = [
+        ranking_section(result),
+        saving_section(result),
+        curves_section(result),
+        differences_section(result),
+        placement_section(result),
+        setting_section(result),
+    ]
+    return [section for section in sections if section]
+
+
+def ranking_section(result: Record) -> Section:
+    """The table, the scores beside the limit, and cost against backlog."""
+    intervals = " Bars are 95% intervals." * (len(result.seeds) > 1)
+    table = ranking_table(result)
+    return Section(
+        "Ranking",
+        _span(result),
+        [replace(table, notes=[*table.notes, *result.notes])],
+        [
+            Picture(plots.score_figure(result), f"Each agent's mean score.{intervals}"),
+            Picture(plots.tradeoff_figure(result), f"The lower left corner is best.{intervals}"),
+        ],
+    )
+
+
+def _span(result: Record) -> list[str]:
+    if result.times is None:
+        return []
+    first, last = (
+        f"{time.item().replace(tzinfo=UTC).astimezone(ZoneInfo(result.timezone)):%Y-%m-%d %H:%M}"
+        for time in result.times[[0, -1]]
+    )
+    return [f"The slots start from {first} to {last} ({zone_name(result.timezone)})."]
+
+
+def saving_section(result: Record) -> Section | None:
+    """What each agent would have cost over the whole span, against the baseline."""
+    if BASELINE not in result.agents or len(result.agents) < 2:
+        return None
+    horizon = result.setting["horizon"]
+    carbon = "emissions" in result[BASELINE].measures
+    rows = []
+    for label in result.ranking:
+        agent = result[label]
+        score, cost = (horizon * agent.estimate(name).mean for name in ("score", "mean_cost"))
+        saved = -horizon * result.difference(label, BASELINE).mean
+        row = [marked(result, label), number(cost), number(score - cost, score), number(score)]
+        row += [number(saved), percent(saving(result, label))]
+        if carbon:
+            row += [number(agent.estimate("emissions").mean)]
+            row += [percent(saving(result, label, "emissions"))]
+        rows.append(row)
+    header = ["agent", "operating cost", "backlog charge", "total", "saving", "share saved"]
+    text = (
+        f"Totals over all {horizon:,} slots, in the money of the prices. The baseline, {BASELINE}, "
+        "serves the last arrivals and the backlog at once, at the last prices. A negative saving "
+        "is a loss."
+    )
+    table = Table(header + ["emissions", "emissions saved"] * carbon, rows)
+    return Section(f"Saving against {BASELINE}", [text], [table])
+
+
+def curves_section(result: Record) -> Section:
+    """The four curves."""
+    text = ["Lines are means over the runs, in their 95% bands."] * (len(result.seeds) > 1)
+    pictures = [Picture(plots.curve_figure(result, name), CAPTIONS[name]) for name in plots.CURVES]
+    return Section("Over time", text, pictures=pictures)
+
+
+def differences_section(result: Record) -> Section | None:
+    """Each agent's score against the one ranked above it, and against the best causal agent."""
+    ranking = result.ranking
+    if len(ranking) < 2:
+        return None
+    best = next((label for label in ranking if not result[label].clairvoyant), ranking[0])
+
+    def cell(found: Estimate) -> str:
+        unclear = found.margin is not None and abs(found.mean) <= found.margin
+        return with_margin(found) + " (unclear)" * unclear
+
+    rows = [
+        [
+            marked(result, label),
+            "–" if label == best else cell(result.difference(label, best)),
+            cell(result.difference(label, above)) if above else "–",
+        ]
+        for above, label in zip([None, *ranking], ranking, strict=False)
+    ]
+    text = (
+        "Scores are subtracted run by run, which takes out the noise that agents share. Intervals "
+        "are 95% for each pair alone. A difference is unclear where its interval holds 0."
+        if len(result.seeds) > 1
+        else "There is one run, so these differences have no interval."
+    )
+    table = Table(["agent", f"minus {best}", "minus the row above"], rows)
+    return Section("Paired differences", [text], [table])
+
+
+def placement_section(result: Record) -> Section | None:
+    """Where and when each agent served the work."""
+    served = {a: s for a in result.ranking if (s := result[a].served) is not None}
+    if not served:
+        return None
+    totals = {label: values.sum(0) for label, values in served.items()}
+    busiest = np.sort(np.argsort(-sum(totals.values()), kind="stable")[:MOST_SHARE_COLUMNS])
+    rows = [
+        [marked(result, label), *(f"{share:.1%}" for share in total[busiest] / (total.sum() or 1))]
+        for label, total in totals.items()
+    ]
+    some = f", for the {len(busiest)} busiest" * (len(busiest) < len(result.centers))
+    header = ["agent", *(result.centers[k] for k in busiest)]
+    table = Table(header, rows, f"Each center's share of the work served{some}")
+
+    pictures = []
+    if result.prices is not None:
+        low, high = np.percentile(result.prices, [2, 98])
+        figure = plots.heat_figure(result, result.prices, "Prices", (low, high))
+        pictures.append(Picture(figure, "Prices. The colours span the 2nd to the 98th percentile."))
+    span = 0.0, max(float(values.max()) for values in served.values()) or 1.0
+    for label, values in served.items():
+        title = f"Served by {literal(marked(result, label))}"
+        caption = f"Work served in each slot by {marked(result, label)}."
+        pictures.append(Picture(plots.heat_figure(result, values, title, span), caption))
+    text = ["Figures are means over the runs."] * (len(result.seeds) > 1)
+    return Section("Where and when the work ran", text, [table], pictures)
+
+
+def _listed(parameters: dict[str, Any]) -> str:
+    shown = {k: f"{v:.6g}" if isinstance(v, float) else v for k, v in parameters.items()}
+    return ", ".join(f"{k} = {v}" for k, v in shown.items() if v is not None) or "–"
+
+
+def setting_section(result: Record) -> Section:
+    """The scenario, the seeds, the parameters and the versions."""
+    seeds = list(result.seeds)
+    counted = len(seeds) > 2 and seeds == list(range(len(seeds)))
+    facts = {
+        "scenario": result.scenario,
+        **result.setting,
+        "seeds": f"0 to {seeds[-1]}" if counted else ", ".join(map(str, dict.fromkeys(seeds))),
+        "versions": ", ".join(f"{name} {version}" for name, version in result.versions.items()),
+    }
+    agents = [
+        [marked(result, label), _listed(agent.parameters)] for label, agent in result.agents.items()
+    ]
+    tables = [
+        Table(["setting", "value"], [[name, str(value)] for name, value in facts.items()], words=2),
+        Table(["agent", "parameters"], agents, words=2),
+    ]
+    return Section("What was run", tables=tables)

@@ -1,0 +1,143 @@
+"""A result on disk: `summary.json`, per-slot CSVs, plots and the report."""
+
+import csv
+import json
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cloudnet_env.checks import Array
+from cloudnet_env.errors import InputError
+from cloudnet_lab.reporting import plots
+from cloudnet_lab.reporting.folders import staged
+from cloudnet_lab.reporting.page import write_page
+from cloudnet_lab.reporting.report import comparison_sections
+from cloudnet_lab.reporting.style import save_figure
+from cloudnet_lab.reporting.text import slug, write_csv
+from cloudnet_lab.running.record import FORMAT, AgentResult, Record
+
+PRICES = Path("served", "prices.csv")
+Loaded = TypeVar("Loaded", bound=Record)
+
+
+def summary_text(result: Record) -> str:
+    """The text of `summary.json`."""
+    return json.dumps(result.summary(), indent=1, allow_nan=False) + "\n"
+
+
+def save_result(result: Record, folder: Path, overwrite: bool) -> Path:
+    """Write a result. With `overwrite`, an earlier one's files go, and any others stay."""
+    stale: set[Path] = set()
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        stale = {PRICES, *_all_files(_summary(folder)["agents"])}
+    with staged(folder, overwrite) as stage:
+        write_tables(result, stage)
+        for name in plots.CURVES:
+            save_figure(plots.curve_figure(result, name), stage / f"{name}.png")
+        write_page(stage / "report.html", result.scenario, comparison_sections(result))
+        stale = {path for path in stale if not (stage / path).exists()}
+    for path in stale:
+        (folder / path).unlink(missing_ok=True)
+    return folder
+
+
+def write_tables(result: Record, folder: Path) -> None:
+    """Write what `load_result` reads: the summary and the CSVs."""
+    for name in ("slots", "served"):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    (folder / "summary.json").write_text(summary_text(result), encoding="utf-8")
+    when: dict[str, Sequence[Any]] = {"slot": range(1, result.setting["horizon"] + 1)}
+    if result.times is not None:
+        whole = (result.times == result.times.astype("datetime64[s]")).all()
+        when["time"] = np.datetime_as_string(result.times, "s" if whole else "ms", "UTC").tolist()
+
+    def by_center(path: Path, values: Array | None) -> None:
+        if values is not None:
+            rows = zip(*when.values(), *values.T.tolist(), strict=True)
+            write_csv(folder / path, [*when, *result.centers], rows)
+
+    by_center(PRICES, result.prices)
+    for place, (label, agent) in enumerate(result.agents.items()):
+        slots, served = _files(place, label)
+        by_center(served, agent.served)
+        rows = (
+            (seed, *row)
+            for run, seed in enumerate(result.seeds)
+            for row in zip(
+                *when.values(), *(c[run].tolist() for c in agent.curves.values()), strict=True
+            )
+        )
+        write_csv(folder / slots, ["seed", *when, *agent.curves], rows)
+
+
+def _files(place: int, label: str) -> tuple[Path, Path]:
+    name = f"{place + 1:02}-{slug(label)}.csv"
+    return Path("slots", name), Path("served", name)
+
+
+def _all_files(labels: Iterable[str]) -> list[Path]:
+    return [path for place, label in enumerate(labels) for path in _files(place, label)]
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    if summary["format"] != FORMAT:
+        raise ValueError(
+            f"it has format {summary['format']!r}, not {FORMAT}. A later release may read it"
+        )
+    return summary
+
+
+def load_result(folder: Path, cls: type[Loaded]) -> Loaded:
+    """The result that `save_result` wrote, as a `cls`."""
+    try:
+        return _loaded(folder, _summary(folder), cls)
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"Cannot open the result in {folder}: {cause}") from error
+
+
+def _loaded(folder: Path, summary: dict[str, Any], cls: type[Loaded]) -> Loaded:
+    shape = len(summary["seeds"]), summary["setting"]["horizon"]
+
+    def columns(path: Path) -> list[tuple[str, ...]]:
+        """Each column, with its name first."""
+        with open(folder / path, encoding="utf-8", newline="") as file:
+            return list(zip(*csv.reader(file), strict=True))
+
+    def by_center(path: Path) -> Array:
+        values = [column[1:] for column in columns(path)[-len(summary["centers"]) :]]
+        return np.array(values, dtype=float).reshape(len(values), shape[1]).T
+
+    def runs(entries: dict[str, Any]) -> dict[str, Array]:
+        return {name: np.array(entry["runs"], dtype=float) for name, entry in entries.items()}
+
+    agents, times = {}, None
+    for place, (label, entries) in enumerate(summary["agents"].items()):
+        slots, served = _files(place, label)
+        curves = {c[0]: c[1:] for c in columns(slots) if c[0] not in ("seed", "slot")}
+        if stamps := curves.pop("time", ())[: shape[1]]:
+            times = np.array([stamp.removesuffix("Z") for stamp in stamps], dtype="datetime64[ms]")
+        agents[label] = AgentResult(
+            entries.pop("clairvoyant"),
+            entries.pop("parameters"),
+            runs(entries),
+            {name: np.array(curve, dtype=float).reshape(shape) for name, curve in curves.items()},
+            by_center(served) if summary["centers"] else None,
+        )
+    return cls(
+        scenario=summary["scenario"],
+        seeds=tuple(summary["seeds"]),
+        agents=agents,
+        yardsticks={name: runs(entries) for name, entries in summary["yardsticks"].items()},
+        setting=summary["setting"],
+        versions=summary["versions"],
+        notes=tuple(summary["notes"]),
+        centers=tuple(summary["centers"]),
+        times=times,
+        timezone=summary["timezone"],
+        prices=by_center(PRICES) if (folder / PRICES).exists() else None,
+    )

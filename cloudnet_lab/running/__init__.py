@@ -1,0 +1,1 @@
+"""Playing agents and measuring them: specs, the runner, workers, measures and statistics."""
