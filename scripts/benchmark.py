@@ -6,8 +6,14 @@ Each ratio compares two things that were timed in the same run, on one thread.
 import importlib
 import os
 import sys
+from pathlib import Path
 
-PARTS = ("solver", "steps", "vector", "planner", "reader", "sweeps")
+# Every module there that has a `run()`. None is imported until its turn.
+PARTS = tuple(
+    file.stem
+    for file in sorted(Path(__file__).with_name("benchmarks").glob("*.py"))
+    if "\ndef run(" in file.read_text("utf-8")
+)
 
 
 def main(parts: list[str]) -> int:
