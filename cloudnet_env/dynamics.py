@@ -22,7 +22,7 @@ class Dynamics:
         self.batch = batch
         self.played = 0
         self.action = np.zeros((*batch, problem.action_size))
-        self.queues = np.zeros((*batch, problem.constraint_size))
+        self.queues = np.zeros((*batch, 1)) + problem.start_queues
         self.constraint_total = np.zeros(self.queues.shape)
         self.violations = np.zeros(self.queues.shape)
         self.ledger = problem.ledger(batch)

@@ -175,6 +175,11 @@ class Problem(ABC):
         """What an agent's saved state depends on. A live system may change anything else."""
         return [self.constraint_size, self.slot_shapes, *self.action_bounds]
 
+    @property
+    def start_queues(self) -> Array:
+        """q_1, the work that waits before slot 1: (constraint_size,)."""
+        return np.zeros(self.constraint_size)
+
     def start(self) -> Array:
         """x_1, chosen before anything is seen: the point of X nearest to 0."""
         return self.project(np.zeros(self.action_size))
