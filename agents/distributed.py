@@ -58,7 +58,7 @@ class DistributedMOSP(SteppedAgent):
         self._spans = [slice(*pair) for pair in pairwise([0, *ends])]
         capacity = network.link_capacity[self._present]
         self.nodes = [MappingNode(capacity[span].copy()) for span in self._spans]
-        self.centers = [DataCenter(limit) for limit in network.center_capacity.tolist()]
+        self.centers = [DataCenter(bound) for bound in network.center_capacity.tolist()]
         self.channel = Channel(self.delay, self.loss, self.seed)
         self.played = 0
 

@@ -60,8 +60,10 @@ class AutoMOSP(Agent):
             self._set_steps()
         problem, action = self._cloud, info["action"]
         self.multipliers = accumulate(self.multipliers, self.mu * info["constraint"])
-        pull = problem.network.constraint_gradient(self.multipliers)
-        self.action = problem.project(action - self.alpha * (problem.gradient(action, obs) + pull))
+        coupling = problem.network.constraint_gradient(self.multipliers)
+        self.action = problem.project(
+            action - self.alpha * (problem.gradient(action, obs) + coupling)
+        )
 
     def _measure(self, link_cost: Array) -> None:
         # Slots go last, so that a run's sums are the same to the bit in a batch and alone.

@@ -32,7 +32,7 @@ class CloudProblem(Problem):
     Its cost is Σ c·x² over the links, plus the energy cost:
 
     - quadratic, Σ p·y², where `congestion` is None. Prices must not be negative.
-    - metered, Σ p·y + s·y², where `congestion` is s > 0, one figure or (K,).
+    - metered, Σ p·y + s·y², where `congestion` is s > 0, one number or (K,).
 
     `holding_cost` is money per unit of backlog per slot, and `leftover_cost` is money per unit
     still waiting at the end.

@@ -79,7 +79,7 @@ class Scenario:
         Args:
             prices: (T, K).
             arrivals: (T, J) work a slot.
-            congestion: (K,) or one figure; selects the metered energy cost. See `CloudProblem`.
+            congestion: (K,) or one number; selects the metered energy cost. See `CloudProblem`.
             link_cost: (T, J, K), for link costs that vary by slot.
             mean_prices: (T, K) the mean of each price, which defines the causal floor.
         """
@@ -217,12 +217,12 @@ def _checked_draw(problem: Problem, drawn: Any) -> dict[str, Array]:
 
 def _checked_times(times: ArrayLike, horizon: int) -> NDArray[np.datetime64]:
     try:
-        stamps = np.array(times, dtype="datetime64[ms]")
+        starts = np.array(times, dtype="datetime64[ms]")
     except (TypeError, ValueError) as error:
         raise InputError(f"times must be dates and times in UTC: {error}") from None
-    if stamps.shape != (horizon,) or not (stamps[1:] > stamps[:-1]).all():
+    if starts.shape != (horizon,) or not (starts[1:] > starts[:-1]).all():
         raise InputError(f"times must be {horizon} times, each later than the one before")
-    return stamps
+    return starts
 
 
 def _checked_zone(name: str) -> str:

@@ -38,7 +38,7 @@ def least_score(
     paid = paid_service(quadratic, linear, network.center_capacity)
     if total == 0:
         return np.zeros((slots, nodes, centers)), paid
-    # Bounds that no optimum passes keep the figures near 1, whatever the capacities are.
+    # Bounds that no optimum passes keep the values near 1, whatever the capacities are.
     upper = network.join(
         np.minimum(network.link_capacity, 2 * arrivals.cumsum(0)[:, :, None]),
         np.minimum(network.center_capacity, 2 * np.maximum(total, paid)),

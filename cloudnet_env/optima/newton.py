@@ -19,7 +19,7 @@ from cloudnet_env.optima.transport import Routing, Transport, edge_mean, take_ro
 TOLERANCE = 1e-10  # on each optimality condition, as a share of the work that can be served
 MAX_ITERATIONS = 40
 MAX_LINE_STEPS = 30
-DAMPING = 1e-12  # keeps a Laplacian with no grounded node invertible
+REGULARISATION = 1e-12  # keeps a Laplacian with no grounded node invertible
 
 Mask = NDArray[np.bool_]
 
@@ -43,7 +43,7 @@ class _Dual:
     linear: Array
     demand: Array
     waiting: Array
-    ceiling: Array  # (B, 1)
+    upper: Array  # (B, 1)
     tolerance: Array  # (B, 1)
 
     @classmethod
@@ -76,17 +76,15 @@ class _Dual:
         gradient = imbalance(edge_mean(flows), edge_mean(served) - self.waiting, self.demand)
         return _Point(multipliers, flows, served, gradient)
 
-    def held(self, point: _Point) -> Mask:
-        """The multipliers that rest on a bound, with the gradient pressing them against it."""
-        return np.where(
-            point.gradient > 0, point.multipliers >= self.ceiling, point.multipliers <= 0
-        )
+    def active(self, point: _Point) -> Mask:
+        """The active set: multipliers on a bound, whose gradient points out of the box."""
+        return np.where(point.gradient > 0, point.multipliers >= self.upper, point.multipliers <= 0)
 
     def start(self) -> Array:
         """A first guess, from the network with all its nodes merged into one."""
         slope = edge_mean(self.link_slope)
         into = slope.sum(-2)
-        limit = np.minimum(self.network.center_capacity, self.network.link_capacity.sum(0))
+        capacity = np.minimum(self.network.center_capacity, self.network.link_capacity.sum(0))
         linear = edge_mean(self.linear)
         resistance = np.nan_to_num(1 / edge_mean(self.serve_slope), posinf=0.0)
         conductance = 1 / (resistance + 1 / into)
@@ -95,83 +93,97 @@ class _Dual:
             -1, keepdims=True
         )
         for _ in range(3):
-            load = np.clip((level - linear) * conductance, 0.0, limit)
-            rate = (conductance * (load < limit)).sum(-1, keepdims=True)
+            load = np.clip((level - linear) * conductance, 0.0, capacity)
+            rate = (conductance * (load < capacity)).sum(-1, keepdims=True)
             level = level + np.nan_to_num((total - load.sum(-1, keepdims=True)) / rate)
-            level = np.clip(level, 0.0, self.ceiling)
-        load = np.clip((level - linear) * conductance, 0.0, limit)
+            level = np.clip(level, 0.0, self.upper)
+        load = np.clip((level - linear) * conductance, 0.0, capacity)
         centers = np.fmax(level - load / into, 0.0) * (total > 0)
         nodes = (self.demand + np.vecdot(slope, centers[:, None, :])) / slope.sum(-1)
         nodes = np.where(self.demand > 0, nodes, 0.0)
-        return np.fmin(np.concatenate((nodes, centers), axis=-1), self.ceiling)
+        return np.fmin(np.concatenate((nodes, centers), axis=-1), self.upper)
 
-    def target(self, point: _Point, held: Mask) -> Array:
+    def newton_point(self, point: _Point, active: Mask) -> Array:
         """The Newton point, within the bounds, or a scaled gradient step where that descends."""
-        network, count, here = self.network, self.network.mapping_nodes, point.multipliers
+        network, count, current = self.network, self.network.mapping_nodes, point.multipliers
         inside = (point.flows > 0) & (point.flows < network.link_capacity)
         links = edge_mean(inside * self.link_slope)
-        inside = (here[:, None, count:] >= self.linear) & (point.served < network.center_capacity)
+        inside = (current[:, None, count:] >= self.linear) & (
+            point.served < network.center_capacity
+        )
         serving = edge_mean(inside * self.serve_slope)
         degree = np.concatenate((links.sum(-1), links.sum(-2) + serving), axis=-1)
-        # A node with no edge in play has no curvature: let it step to a bound and search back.
-        flat = np.abs(point.gradient) / self.ceiling
-        inverse = np.where(degree > 0, 1 / (degree * (1 + DAMPING)), 1 / flat)
-        inverse[held | ~np.isfinite(inverse)] = 0.0
+        # A node with no edge in play has no curvature: let it step to a bound and backtrack.
+        flat = np.abs(point.gradient) / self.upper
+        inverse = np.where(degree > 0, 1 / (degree * (1 + REGULARISATION)), 1 / flat)
+        inverse[active | ~np.isfinite(inverse)] = 0.0
 
         first, second = np.s_[:, :count], np.s_[:, count:]
-        pull = point.gradient
+        gradient = point.gradient
         if count >= network.data_centers:
-            step = _reduced_step(links, inverse[first], inverse[second], pull[first], pull[second])
-            step = inverse[first] * (pull[first] + np.vecdot(links, step[:, None, :]))
-        else:
-            step = _reduced_step(
-                links.mT, inverse[second], inverse[first], pull[second], pull[first]
+            step = _schur_step(
+                links, inverse[first], inverse[second], gradient[first], gradient[second]
             )
-        # The centers follow the nodes' clipped move, so an overloaded network rises as one.
-        nodes = np.clip(here[first] + step, 0.0, self.ceiling)
-        follow = ((nodes - here[first])[:, None, :] @ links)[:, 0]
-        centers = np.clip(here[second] + inverse[second] * (pull[second] + follow), 0, self.ceiling)
+            step = inverse[first] * (gradient[first] + np.vecdot(links, step[:, None, :]))
+        else:
+            step = _schur_step(
+                links.mT, inverse[second], inverse[first], gradient[second], gradient[first]
+            )
+        # The centers' step uses the nodes' clipped one, so an overloaded network goes up as one.
+        nodes = np.clip(current[first] + step, 0.0, self.upper)
+        coupling = ((nodes - current[first])[:, None, :] @ links)[:, 0]
+        centers = np.clip(
+            current[second] + inverse[second] * (gradient[second] + coupling), 0, self.upper
+        )
         newton = np.concatenate((nodes, centers), axis=-1)
-        ascends = np.vecdot(newton - here, pull)[:, None] > 0
-        return np.where(ascends, newton, np.clip(here + inverse * pull, 0.0, self.ceiling))
+        ascends = np.vecdot(newton - current, gradient)[:, None] > 0
+        return np.where(ascends, newton, np.clip(current + inverse * gradient, 0.0, self.upper))
 
-    def search(self, point: _Point, target: Array) -> _Point:
-        """Move to `target`, or to near the dual's peak on the way if that lies well before it."""
+    def line_search(self, point: _Point, target: Array) -> _Point:
+        """Step to `target`, or to about the dual's maximum if that lies well before it."""
         direction = target - point.multipliers
-        rise = np.vecdot(point.gradient, direction)
+        initial_slope = np.vecdot(point.gradient, direction)
         best = self.at(target)
         slope = np.vecdot(best.gradient, direction)
-        rows = np.flatnonzero(slope < -0.3 * rise)
+        rows = np.flatnonzero(slope < -0.3 * initial_slope)
         low, high = np.zeros(len(rows)), np.ones(len(rows))
-        low_slope, high_slope = rise[rows], slope[rows]
-        for turn in range(MAX_LINE_STEPS):
+        low_slope, high_slope = initial_slope[rows], slope[rows]
+        for attempt in range(MAX_LINE_STEPS):
             if not len(rows):
                 break
             # Secants land exactly on a linear piece; halving gets past the kinks.
-            share = 0.5 if turn % 2 else low_slope / (low_slope - high_slope)
+            share = 0.5 if attempt % 2 else low_slope / (low_slope - high_slope)
             length = low + share * (high - low)
             trial = self.take(rows).at(point.multipliers[rows] + length[:, None] * direction[rows])
             for whole, part in zip(best, trial, strict=True):
                 whole[rows] = part
             slope = np.vecdot(trial.gradient, direction[rows])
-            up, going = slope > 0, np.abs(slope) > 0.1 * rise[rows]
+            up, going = slope > 0, np.abs(slope) > 0.1 * initial_slope[rows]
             low, low_slope = np.where(up, (length, slope), (low, low_slope))[:, going]
             high, high_slope = np.where(up, (high, high_slope), (length, slope))[:, going]
             rows = rows[going]
         return best
 
 
-def _reduced_step(links: Array, dropped: Array, kept: Array, far: Array, near: Array) -> Array:
+def _schur_step(
+    links: Array,
+    row_inverse: Array,
+    column_inverse: Array,
+    row_gradient: Array,
+    column_gradient: Array,
+) -> Array:
     """The Newton step of one side of the graph, by the Schur complement of the other.
 
-    `dropped` and `kept` are the inverse degrees of the rows and the columns of `links`, and are 0
-    for a multiplier that must not move. `far` and `near` are their gradients.
+    The inverses are those of the degrees of the rows and the columns of `links`, and are 0 for a
+    multiplier that must not move.
     """
-    scaled = (links * dropped[:, :, None]).mT
+    scaled = (links * row_inverse[:, :, None]).mT
     system = scaled @ links
-    system *= -kept[:, :, None]
+    system *= -column_inverse[:, :, None]
     np.einsum("bii->bi", system)[...] += 1.0
-    right = kept[:, :, None] * (near[:, :, None] + scaled @ far[:, :, None])
+    right = column_inverse[:, :, None] * (
+        column_gradient[:, :, None] + scaled @ row_gradient[:, :, None]
+    )
     return np.asarray(np.linalg.solve(system, right)[..., 0], dtype=np.float64)
 
 
@@ -195,8 +207,8 @@ def solve_by_newton(problem: Transport) -> tuple[Routing, Mask]:
     dual = dual.take(rows)
     point = dual.at(dual.start())
     for _ in range(MAX_ITERATIONS):
-        held = dual.held(point)
-        done = (held | (np.abs(point.gradient) <= dual.tolerance)).all(-1)
+        active = dual.active(point)
+        done = (active | (np.abs(point.gradient) <= dual.tolerance)).all(-1)
         if done.any():
             short = np.where(point.gradient > dual.tolerance, point.gradient, 0.0)[:, :count]
             parts = (point.flows, point.served, short, point.multipliers)
@@ -206,6 +218,6 @@ def solve_by_newton(problem: Transport) -> tuple[Routing, Mask]:
             rest = np.flatnonzero(~done)
             if not len(rest):
                 break
-            rows, dual, point, held = rows[rest], dual.take(rest), point.take(rest), held[rest]
-        point = dual.search(point, dual.target(point, held))
+            rows, dual, point, active = rows[rest], dual.take(rest), point.take(rest), active[rest]
+        point = dual.line_search(point, dual.newton_point(point, active))
     return routing, solved

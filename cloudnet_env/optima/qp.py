@@ -1,4 +1,4 @@
-"""The general solver: PIQP, on a problem that the caller has scaled to figures near 1."""
+"""The general solver: PIQP, on a problem that the caller has scaled to values near 1."""
 
 from contextlib import suppress
 from itertools import product
@@ -13,23 +13,23 @@ from cloudnet_env.errors import SolverError
 
 
 def solve_qp(
-    quadratic: Array, linear: Array, rows: sparse.sparray, limits: Array, upper: Array
+    quadratic: Array, linear: Array, rows: sparse.sparray, right_side: Array, upper: Array
 ) -> tuple[Array, Array]:
-    """Minimise Σ quadratic·x² + linear·x with rows·x ≤ limits and 0 ≤ x ≤ upper.
+    """Minimise Σ quadratic·x² + linear·x with rows·x ≤ right_side and 0 ≤ x ≤ upper.
 
     Returns x and the multipliers of the rows.
     """
     # Fixed variables and empty rows leave an interior-point method no interior.
     used = upper > 0
-    x, all_multipliers = np.zeros(len(upper)), np.zeros(len(limits))
+    x, all_multipliers = np.zeros(len(upper)), np.zeros(len(right_side))
     if not used.any():
         return x, all_multipliers
     matrix = rows.tocsc()[:, used].tocsr()
-    live = abs(matrix).sum(axis=1) > 0
+    nonempty = abs(matrix).sum(axis=1) > 0
     squares, slopes = quadratic[used], linear[used]
     constraints = {
-        "G": sparse.csc_matrix(matrix[live]),
-        "h_u": limits[live],
+        "G": sparse.csc_matrix(matrix[nonempty]),
+        "h_u": right_side[nonempty],
         "x_l": np.zeros(used.sum()),
         "x_u": upper[used],
     }
@@ -41,7 +41,7 @@ def solve_qp(
         with suppress(SolverError):
             found, multipliers = _interior_point(squares / size, slopes / size, constraints)
             multipliers *= size
-    x[used], all_multipliers[live] = found, multipliers
+    x[used], all_multipliers[nonempty] = found, multipliers
     return np.clip(x, 0.0, upper), all_multipliers
 
 

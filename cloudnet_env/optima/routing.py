@@ -5,8 +5,8 @@ import numpy as np
 from cloudnet_env.optima.newton import solve_by_newton
 from cloudnet_env.optima.transport import Routing, Transport, edge_mean, paid_service
 
-# An interior-point method leaves dust in variables that should be 0.
-DUST = 1e-8
+# An interior-point method never reaches 0. Less than this share of the work counts as 0.
+ZERO_TOLERANCE = 1e-8
 
 
 def route(problem: Transport) -> Routing:
@@ -33,16 +33,16 @@ def solve_by_qp(problem: Transport) -> Routing:
     network = problem.network
     link_cost, quadratic, linear = problem.link_cost[0], problem.quadratic[0], problem.linear[0]
     (link_copies, nodes, centers), copies = link_cost.shape, len(quadratic)
-    total, ceiling = problem.total()[0], problem.shortfall_price()[0]
+    total, penalty = problem.total()[0], problem.shortfall_price()[0]
     demand = problem.demand[0]
 
-    # Bounds that no optimum passes keep the figures near 1, whatever the capacities are.
+    # Bounds that no optimum passes keep the values near 1, whatever the capacities are.
     reach = np.minimum(demand[:, None], network.center_capacity)
-    link_limit = np.minimum(network.link_capacity, 2 * link_copies * reach)
+    link_bound = np.minimum(network.link_capacity, 2 * link_copies * reach)
     paid = paid_service(quadratic, linear, network.center_capacity)
-    serve_limit = np.minimum(network.center_capacity, 2 * np.maximum(copies * total, paid))
+    serve_bound = np.minimum(network.center_capacity, 2 * np.maximum(copies * total, paid))
     work = unit((problem.servable()[0] or paid.max() or total) / centers)
-    price = ceiling / (nodes + centers)
+    price = penalty / (nodes + centers)
 
     links, serving = incidence(nodes, centers)
     short = -sparse.eye_array(nodes + centers, nodes)
@@ -54,8 +54,8 @@ def solve_by_qp(problem: Transport) -> Routing:
         ]
     )
     squares = [link_cost.ravel() / link_copies, quadratic.ravel() / copies, np.zeros(nodes)]
-    slopes = [np.zeros(link_cost.size), linear.ravel() / copies, np.full(nodes, ceiling)]
-    upper = [np.tile(link_limit.ravel(), link_copies), serve_limit.ravel(), 2 * demand]
+    slopes = [np.zeros(link_cost.size), linear.ravel() / copies, np.full(nodes, penalty)]
+    upper = [np.tile(link_bound.ravel(), link_copies), serve_bound.ravel(), 2 * demand]
     x, multipliers = solve_qp(
         np.concatenate(squares) * work / price,
         np.concatenate(slopes) / price,
@@ -67,6 +67,6 @@ def solve_by_qp(problem: Transport) -> Routing:
     return Routing(
         np.minimum(flows.reshape(1, *link_cost.shape), network.link_capacity),
         np.minimum(served.reshape(1, *linear.shape), network.center_capacity),
-        np.where(unserved > DUST * total, unserved, 0.0)[None],
+        np.where(unserved > ZERO_TOLERANCE * total, unserved, 0.0)[None],
         multipliers[None] * price,
     )

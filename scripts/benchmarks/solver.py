@@ -15,19 +15,19 @@ def by_piqp(scenario: Scenario) -> Array:
     network, series = scenario.network, scenario.draw().series
     squares = np.append(network.link_cost, series["prices"][0])
     hessian = sparse.csc_matrix(sparse.diags_array(2 * squares))
-    limits, costs = np.zeros(scenario.problem.constraint_size), []
+    right_side, costs = np.zeros(scenario.problem.constraint_size), []
     solver = piqp.SparseSolver()
     solver.setup(
         P=hessian,
         c=np.zeros(len(squares)),
         G=sparse.csc_matrix(sparse.hstack(incidence(*network.link_capacity.shape))),
-        h_u=limits,
+        h_u=right_side,
         x_l=np.zeros(len(squares)),
         x_u=np.array(network.capacity),
     )
     for prices, arrivals in zip(series["prices"], series["arrivals"], strict=True):
-        hessian.data[-len(prices) :], limits[: len(arrivals)] = 2 * prices, -arrivals
-        solver.update(P=hessian, h_u=limits)
+        hessian.data[-len(prices) :], right_side[: len(arrivals)] = 2 * prices, -arrivals
+        solver.update(P=hessian, h_u=right_side)
         solver.solve()
         costs.append(solver.result.info.primal_obj)
     return np.array(costs)
