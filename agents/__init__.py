@@ -1,6 +1,8 @@
 """The deciders. Each has `reset()`, `act(obs)` and `observe(obs, info)`."""
 
 from agents.base import Agent
+from agents.dispatch.cheapest_now import CheapestNow
+from agents.dispatch.home import Home
 from agents.distributed import DistributedMOSP
 from agents.greedy import Greedy
 from agents.learn_and_adapt import LearnAndAdapt
@@ -21,9 +23,11 @@ __all__ = [
     "SDG",
     "Agent",
     "AutoMOSP",
+    "CheapestNow",
     "DistributedMOSP",
     "Greedy",
     "Hindsight",
+    "Home",
     "LearnAndAdapt",
     "Offline",
     "PerSlot",

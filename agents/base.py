@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from agents.state import restore, saved
 from cloudnet_env.checks import Array, parameters_of
 from cloudnet_env.cloud import CloudProblem
+from cloudnet_env.dispatch.problem import DispatchProblem
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
 from cloudnet_env.problem import Info, Observation, Problem
@@ -100,5 +101,18 @@ def next_slot(obs: Observation) -> int:
 def cloud_problem(agent: Agent) -> CloudProblem:
     """The problem of an agent that works on cloud networks only."""
     if not isinstance(agent.problem, CloudProblem):
-        raise InputError(f"{type(agent).__name__} works on cloud networks only.")
+        raise InputError(
+            f"{type(agent).__name__} works on cloud networks only: it needs their quadratic costs "
+            f"and the queues at their centers, which a {agent.problem.model} problem does not have."
+        )
+    return agent.problem
+
+
+def dispatch_problem(agent: Agent) -> DispatchProblem:
+    """The problem of an agent that works on the dispatch model only."""
+    if not isinstance(agent.problem, DispatchProblem):
+        raise InputError(
+            f"{type(agent).__name__} works on the dispatch model only: it needs each queue's home "
+            f"and this slot's arrivals, which a {agent.problem.model} problem does not show."
+        )
     return agent.problem

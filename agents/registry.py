@@ -10,6 +10,8 @@ from typing import Any
 import gymnasium as gym
 
 from agents.base import Agent, Foresight
+from agents.dispatch.cheapest_now import CheapestNow
+from agents.dispatch.home import Home
 from agents.distributed import DistributedMOSP
 from agents.greedy import Greedy
 from agents.learn_and_adapt import LearnAndAdapt
@@ -35,6 +37,8 @@ AGENTS: Mapping[str, type[Agent]] = {
     "planner": Planner,
     "virtual-queue": VirtualQueue,
     "learn-and-adapt": LearnAndAdapt,
+    "home": Home,
+    "cheapest-now": CheapestNow,
     "rl": RLAgent,
     "sdg": SDG,
     "per-slot": PerSlot,

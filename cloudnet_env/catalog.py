@@ -9,7 +9,7 @@ from typing import Any
 from cloudnet_env.checks import check_keywords, checked_count, unknown
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
-from cloudnet_env.scenarios import cases, drift, harder
+from cloudnet_env.scenarios import cases, dispatch, drift, harder
 from cloudnet_env.scenarios.cases import Layout
 
 # By name: the dataclass of a scenario's arguments, and the function that makes it from one.
@@ -22,6 +22,7 @@ SYNTHETIC: dict[str, tuple[type, Callable[[Any], Scenario]]] = {
     "price-spikes": (Layout, harder.price_spikes),
     "time-zones": (Layout, harder.time_zones),
     "adversary": (Layout, harder.adversary),
+    "dispatch": (dispatch.DispatchLayout, dispatch.dispatch),
 }
 SHIPPED = {"example": Path(__file__).parent / "example" / "scenario.toml"}
 
@@ -41,8 +42,10 @@ def make_scenario(scenario: ScenarioLike = "iid", **arguments: Any) -> Scenario:
         check_keywords("scenario argument", kind, arguments)
         layout = kind(**arguments)
         return replace(make(layout), arguments=asdict(layout))
-    check_keywords("scenario argument", Layout, arguments)
-    return _adjusted(scenario if isinstance(scenario, Scenario) else _loaded(scenario), arguments)
+    made = scenario if isinstance(scenario, Scenario) else _loaded(scenario)
+    common = {k: v for k, v in arguments.items() if k not in made.problem.adjustable}
+    check_keywords("scenario argument", Layout, common)
+    return _adjusted(made, arguments)
 
 
 def _loaded(source: object) -> Scenario:

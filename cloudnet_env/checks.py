@@ -3,10 +3,11 @@
 import difflib
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,12 +25,21 @@ MAX_MAGNITUDE = 1e30
 
 
 def checked_array(
-    name: str, value: ArrayLike, shape: tuple[int | str, ...] | None, *, signed: bool = False
+    name: str,
+    value: ArrayLike,
+    shape: tuple[int | str, ...] | None,
+    *,
+    signed: bool = False,
+    unlimited: bool = False,
 ) -> Array:
-    """A read-only float64 copy of `value`. A letter in `shape` stands for any length from 1."""
+    """A read-only float64 copy of `value`. A letter in `shape` stands for any length from 1.
+
+    With `unlimited`, infinity and anything past `MAX_MAGNITUDE` become `MAX_MAGNITUDE`.
+    """
     try:
-        if np.iscomplexobj(value):
-            raise TypeError("it holds complex numbers")
+        kind = np.asarray(value).dtype.kind
+        if kind in "cmM":
+            raise TypeError("it holds " + ("complex numbers" if kind == "c" else "dates or times"))
         array = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
@@ -42,13 +52,17 @@ def checked_array(
     ):
         wanted = ", ".join(map(str, shape)) + "," * (len(shape) == 1)
         raise InputError(f"{name} must have shape ({wanted}), not {array.shape}")
+    if unlimited:
+        np.minimum(array, MAX_MAGNITUDE, out=array)
     lowest = -MAX_MAGNITUDE if signed else 0.0
     if array.size and not (array.min() >= lowest and array.max() <= MAX_MAGNITUDE):
         where = tuple(
             int(i) for i in np.argwhere(~((array >= lowest) & (array <= MAX_MAGNITUDE)))[0]
         )
         bad = array[where]
-        if not np.isfinite(bad):
+        if unlimited:
+            rule = "must be 0 or more (not negative or NaN)"
+        elif not np.isfinite(bad):
             rule = "must be finite (no NaN or infinity)"
         elif abs(bad) > MAX_MAGNITUDE:
             rule = f"must be at most {MAX_MAGNITUDE:g} in size"
@@ -79,6 +93,33 @@ def checked_count(name: str, value: Any, least: int = 1, most: float = math.inf)
     if int(value) > most:
         raise InputError(f"{name} is {value:,}, past the limit of {most:,}")
     return int(value)
+
+
+def checked_names(kind: str, given: Sequence[str], count: int) -> tuple[str, ...]:
+    """`count` different names. With none given they are `kind 1`, `kind 2` and so on."""
+    names = tuple(map(str, given)) or tuple(f"{kind} {i + 1}" for i in range(count))
+    if isinstance(given, str) or len(names) != count or len(set(names)) != count:
+        raise InputError(f"{kind}_names must be {count} different names, not {given!r}")
+    return names
+
+
+def checked_times(times: ArrayLike, horizon: int) -> NDArray[np.datetime64]:
+    """`horizon` rising times in UTC."""
+    try:
+        stamps = np.array(times, dtype="datetime64[ms]")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"times must be dates and times in UTC: {error}") from None
+    if stamps.shape != (horizon,) or not (stamps[1:] > stamps[:-1]).all():
+        raise InputError(f"times must be {horizon} times, each later than the one before")
+    return stamps
+
+
+def checked_zone(name: str) -> str:
+    """The IANA name of a time zone."""
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, TypeError, OSError):
+        raise InputError(f"Unknown time zone {name!r}. Use a name such as Europe/Berlin.") from None
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

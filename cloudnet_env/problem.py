@@ -100,6 +100,8 @@ class Problem(ABC):
     batched: ClassVar[bool] = False
     # The constants of MOSP's default α and μ.
     step_scales: ClassVar[tuple[float, float]] = (1.0, 1.0)
+    # The fields that `make_scenario` may replace, beside the horizon and the score's two weights.
+    adjustable: ClassVar[tuple[str, ...]] = ()
 
     @property
     def model(self) -> str:
@@ -166,6 +168,10 @@ class Problem(ABC):
     def caveats(self, means: Mapping[str, float]) -> list[str]:
         """What a reader must know to trust one agent's results, given its mean measures."""
         return []
+
+    def may_have_caveats(self, series: Series) -> bool:
+        """Whether an optimum of these slots could earn a caveat, and so is worth tallying."""
+        return False
 
     def facts(self) -> dict[str, Any]:
         """Its settings as plain data, which results record."""

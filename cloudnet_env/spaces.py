@@ -6,7 +6,16 @@ from gymnasium import spaces
 from cloudnet_env.checks import MAX_MAGNITUDE
 from cloudnet_env.problem import Problem
 
-NEVER_NEGATIVE = ("arrivals", "link_cost")
+NEVER_NEGATIVE = (
+    "arrivals",
+    "link_cost",
+    "center_capacity",
+    "carbon",
+    "next_arrivals",
+    "next_capacity",
+    "next_carbon",
+    "due",
+)
 
 
 def action_space(problem: Problem) -> spaces.Box:
@@ -16,7 +25,7 @@ def action_space(problem: Problem) -> spaces.Box:
 
 
 def observation_space(problem: Problem) -> spaces.Dict:
-    """The last slot, the queues and the slot count.
+    """The last slot, what is shown ahead, the queues and the slot count.
 
     The bounds are the limits on any input. Bounds taken from the data would tell of the future.
     """

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import cache
 
 import gymnasium as gym
 import numpy as np
@@ -12,31 +13,64 @@ import agents
 from agents import AGENTS, make_agent
 from agents.registry import agent_class, is_clairvoyant
 from cloudnet_env import InputError, Network, Scenario, make_scenario
+from cloudnet_env.dispatch import dispatch_scenario
 from cloudnet_env.episode import Episode
 from cloudnet_lab import compare
 
 SIZE = {"mapping_nodes": 3, "data_centers": 2, "horizon": 30}
+ARGUMENTS = {"diurnal": SIZE, "dispatch": SIZE | {"deadline": 6, "price_lead": 2}}
+# Every other agent must play the scenario.
+REFUSED = {
+    "diurnal": {"home", "cheapest-now"},
+    "dispatch": {"greedy", "mosp-auto", "mosp-distributed", "static", "offline"}
+    | {"planner", "rl", "virtual-queue"},
+}
 CAUSAL = [name for name in AGENTS if not is_clairvoyant(agent_class(name))]
-every_agent = pytest.mark.parametrize("name", AGENTS)
+PLAYS = [(name, model) for model in REFUSED for name in AGENTS if name not in REFUSED[model]]
+every_agent = pytest.mark.parametrize(("name", "model"), PLAYS)
+
+
+def causal_agents(model):
+    return pytest.mark.parametrize(("name", "model"), [(n, model) for n in playing(model, CAUSAL)])
+
+
+def playing(model, names):
+    return [name for name in names if name not in REFUSED[model]]
 
 
 @pytest.fixture(scope="session")
 def policy(tmp_path_factory):
-    pytest.importorskip("stable_baselines3")
-    from cloudnet_lab import train
+    @cache
+    def trained_on(model):
+        pytest.importorskip("stable_baselines3")
+        from cloudnet_lab import train
 
-    folder = tmp_path_factory.mktemp("policy") / "ppo"
-    train(make_scenario("diurnal", **SIZE), algorithm="ppo", steps=64, out=folder)
-    return str(folder)
+        folder = tmp_path_factory.mktemp("policy") / "ppo"
+        train(make_scenario(model, **ARGUMENTS[model]), algorithm="ppo", steps=64, out=folder)
+        return str(folder)
+
+    return trained_on
 
 
 @pytest.fixture
-def parameters(name, request):
-    return {"path": request.getfixturevalue("policy")} if name == "rl" else {}
+def parameters(name, model, policy):
+    return {"path": policy(model)} if name == "rl" else {}
 
 
 def make(scenario="diurnal"):
-    return gym.make("CloudNet-v0", scenario=scenario, **(SIZE if scenario == "diurnal" else {}))
+    return gym.make("CloudNet-v0", scenario=scenario, **ARGUMENTS.get(scenario, {}))
+
+
+def actions_on(scenario, name, parameters):
+    """What the agent asked for, before the environment fits it to the slot."""
+    env, asked = make(scenario), []
+    agent = make_agent(name, env, **parameters)
+    obs, _ = env.reset(seed=0)
+    for _ in range(scenario.horizon):
+        asked.append(agent.act(obs))
+        obs, *_, info = env.step(asked[-1])
+        agent.observe(obs, info)
+    return np.array(asked)
 
 
 def test_the_kinds_of_agent():
@@ -45,31 +79,59 @@ def test_the_kinds_of_agent():
     assert all(getattr(agents, agent_class(n).__name__) is agent_class(n) for n in AGENTS)
 
 
-@pytest.mark.parametrize("name", CAUSAL)
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        (n, m)
+        for m in REFUSED
+        for n in sorted(REFUSED[m])
+        if n not in ("rl", "virtual-queue", "planner")
+    ],
+)
+def test_an_agent_that_cannot_play_a_model_says_why(name, model):
+    with pytest.raises(InputError, match=r"only: it needs|does not allow"):
+        compare(model, [name], 1, **ARGUMENTS[model])
+
+
+@causal_agents("diurnal")
 @pytest.mark.parametrize("first", [0, 1, 17])
-def test_changing_the_future_changes_no_action_before_it(name, first, parameters):
-    drawn = make_scenario("diurnal", **SIZE)
+def test_changing_the_future_changes_no_action_before_it(name, model, first, parameters):
+    drawn = make_scenario(model, **SIZE)
     prices, arrivals = (drawn.draw(0).series[key].copy() for key in ("prices", "arrivals"))
-
-    def actions():
-        env = make(Scenario.from_arrays(drawn.network, prices, arrivals))
-        return column(episode(env, make_agent(name, env, **parameters)), "action")
-
-    before = actions()
+    before = actions_on(Scenario.from_arrays(drawn.network, prices, arrivals), name, parameters)
     prices[first:] *= 3
     arrivals[first:] *= 0.4
-    after = actions()
+    after = actions_on(Scenario.from_arrays(drawn.network, prices, arrivals), name, parameters)
     assert np.array_equal(before[: first + 1], after[: first + 1])
     assert not np.array_equal(before, after)
 
 
-@pytest.mark.parametrize("name", CAUSAL)
-def test_a_causal_agent_holds_no_path_to_the_future(name, parameters, tmp_path):
+@causal_agents("dispatch")
+@pytest.mark.parametrize(("lead", "now"), [(0, 9), (1, 0), (2, 17), (7, 12)])
+def test_nothing_past_what_is_shown_moves_an_agent(name, model, lead, now, parameters):
+    lead = ARGUMENTS[model]["price_lead"] if name == "rl" else lead
+    drawn = make_scenario(model, **ARGUMENTS[model])
+    network, series = drawn.problem.network, {k: v.copy() for k, v in drawn.draw(0).series.items()}
+    facts = {k: getattr(network, k) for k in ("home", "deadline", "link_capacity", "link_price")}
+    # The default charges are left to follow the prices, so an agent must not act on their size.
+    facts |= {"price_lead": lead, "carbon_price": 0 if name == "rl" else 30}
+    before = actions_on(dispatch_scenario(**series, **facts), name, parameters)
+    series["prices"][now + lead :] *= -7
+    series["carbon"][now + lead :] *= 3
+    series["arrivals"][now + 1 :] *= 2.5
+    series["center_capacity"][now + 1 : now + 6] = 0
+    after = actions_on(dispatch_scenario(**series, **facts), name, parameters)
+    assert np.array_equal(before[: now + 1], after[: now + 1])
+    assert not np.array_equal(before, after)
+
+
+@pytest.mark.parametrize(("name", "model"), [pair for pair in PLAYS if pair[0] in CAUSAL])
+def test_a_causal_agent_holds_no_path_to_the_future(name, model, parameters, tmp_path):
     class Inspector(pickle.Pickler):
         def persistent_id(self, value):
             assert not isinstance(value, gym.Env | Scenario | Episode)
 
-    env = make()
+    env = make(model)
     agent = make_agent(name, env, **parameters)
     episode(env, agent)
     with open(tmp_path / "agent", "wb") as file:
@@ -77,18 +139,18 @@ def test_a_causal_agent_holds_no_path_to_the_future(name, parameters, tmp_path):
 
 
 @every_agent
-def test_a_used_pair_equals_a_fresh_one_behind_any_wrapper(name, parameters):
-    used = gym.wrappers.RecordEpisodeStatistics(make())
+def test_a_used_pair_equals_a_fresh_one_behind_any_wrapper(name, model, parameters):
+    used = gym.wrappers.RecordEpisodeStatistics(make(model))
     agent = make_agent(name, used, **parameters)
     episode(used, agent, seed=9)
-    fresh = make()
+    fresh = make(model)
     expected = episode(fresh, make_agent(name, fresh, **parameters), seed=1)
     assert np.array_equal(column(episode(used, agent, 1), "action"), column(expected, "action"))
 
 
 @every_agent
-def test_copies_in_mid_episode_go_on_alike(name, parameters):
-    env = make()
+def test_copies_in_mid_episode_go_on_alike(name, model, parameters):
+    env = make(model)
     agent = make_agent(name, env, **parameters)
     obs, _ = env.reset(seed=0)
     agent.reset()
@@ -99,8 +161,8 @@ def test_copies_in_mid_episode_go_on_alike(name, parameters):
 
 
 @every_agent
-def test_changing_what_was_returned_changes_no_later_step(name, parameters):
-    env = make()
+def test_changing_what_was_returned_changes_no_later_step(name, model, parameters):
+    env = make(model)
     agent = make_agent(name, env, **parameters)
     expected = column(episode(env, agent), "action")
     obs, _ = env.reset(seed=0)
@@ -116,9 +178,11 @@ def test_changing_what_was_returned_changes_no_later_step(name, parameters):
 
 
 @every_agent
-def test_the_runner_equals_the_plain_loop_to_the_bit(name, parameters):
-    result = compare("diurnal", {"it": (name, parameters)}, seeds=[4, 2], limit=False, **SIZE)
-    env = make()
+def test_the_runner_equals_the_plain_loop_to_the_bit(name, model, parameters):
+    result = compare(
+        model, {"it": (name, parameters)}, seeds=[4, 2], limit=False, **ARGUMENTS[model]
+    )
+    env = make(model)
     for row, seed in enumerate([4, 2]):
         infos = episode(env, make_agent(name, env, **parameters), seed)
         for curve, values in result["it"].curves.items():
@@ -149,7 +213,7 @@ def awkward():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("case", awkward())
 def test_no_agent_fails_or_beats_hindsight_on_awkward_scenarios(case):
-    result = compare(awkward()[case], [name for name in AGENTS if name != "rl"])
+    result = compare(awkward()[case], playing("diurnal", AGENTS.keys() - {"rl"}))
     best = result["hindsight"].estimate().mean
     for name, agent in result.agents.items():
         assert best - 1e-6 * (abs(best) + 1) <= agent.estimate().mean < np.inf, name

@@ -19,7 +19,8 @@ from agents.state import STORED_AS
 from cloudnet_env import CloudNetEnv, CloudProblem, EpisodeError, InputError, Network, Scenario
 
 SIZE = {"mapping_nodes": 3, "data_centers": 2, "horizon": 50}
-CAUSAL = [n for n in AGENTS if n != "rl" and not agent_class(n).clairvoyant]
+OTHERS = ("rl", "home", "cheapest-now")
+CAUSAL = [n for n in AGENTS if n not in OTHERS and not agent_class(n).clairvoyant]
 LOSSY = {"mosp-distributed": {"delay": 2, "loss": 0.3}}
 PROBLEM = Scenario.from_arrays(**small_arrays()).problem
 SLOT = {"prices": [1.0, 2.0], "arrivals": [10.0, 20.0, 30.0]}
@@ -87,7 +88,7 @@ def test_a_new_process_goes_on_with_the_same_actions():
 STORED = FIXTURES / "state-format-1.json"
 
 
-@pytest.mark.parametrize("name", CAUSAL)
+@pytest.mark.parametrize("name", json.loads(STORED.read_text()))
 def test_format_1_keeps_opening(name):
     stored = json.loads(STORED.read_text())[name]
     problem = CloudProblem(Network([[40.0, 60.0]], [[1.0, 0.5]], [50.0, 50.0]), horizon=100)

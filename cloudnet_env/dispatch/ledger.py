@@ -1,0 +1,104 @@
+"""The dispatch model's queues: first in, first out, with a deadline on every unit."""
+
+import numpy as np
+
+from cloudnet_env.checks import Array
+from cloudnet_env.dispatch.network import DispatchNetwork, Indices
+from cloudnet_env.problem import Ledger, Observation, Series, Slot
+
+# Work below this share of the most that its queue has held is rounding error. A late cost of 1e9
+# would otherwise turn that error into money.
+DUST = 1e-11
+# What the observation calls each series that is shown before acting.
+SHOWN_AS = {
+    "arrivals": "next_arrivals",
+    "center_capacity": "next_capacity",
+    "prices": "next_prices",
+    "carbon": "next_carbon",
+}
+# These are shown for the coming slot alone, and so have no axis over slots.
+ONE_SLOT = ("arrivals", "center_capacity")
+
+
+def arrival_columns(deadline: Array, reach: int) -> Indices:
+    """The slots that new work has left. A deadline from `reach` on stands one past the others."""
+    near = deadline < reach
+    return np.where(near, deadline, deadline[near].max(initial=0) + 1).astype(np.intp)
+
+
+class DispatchLedger(Ledger):
+    """Fits each request to what can be done, and tells late work from work that may still wait.
+
+    The oldest work is served first, so a queue holds its latest arrivals. Those, and its length,
+    say when all of it is due.
+
+    Args:
+        late_cost: money for a unit of late work in a slot.
+        has_carbon: whether slots have a carbon intensity.
+        reach: a deadline of this many slots or more never comes.
+        batch: the leading axes of every array.
+    """
+
+    memory = ("recent", "peak", "arrived", "missed", "late", "emissions")
+
+    def __init__(
+        self,
+        network: DispatchNetwork,
+        late_cost: float,
+        has_carbon: bool,
+        reach: int,
+        batch: tuple[int, ...],
+    ) -> None:
+        self._network, self._late_cost, self._has_carbon = network, late_cost, has_carbon
+        columns = arrival_columns(network.deadline, reach)
+        self._newest = np.arange(len(columns)), columns
+        self._never_due = network.deadline >= reach
+        # What arrived, served or not, by the slots that it has left as the coming slot starts.
+        self.recent = np.zeros((*batch, len(columns), columns.max() + 1))
+        self.peak = np.zeros((*batch, len(columns)))
+        self.arrived, self.missed, self.late, self.emissions = (np.zeros(batch) for _ in range(4))
+
+    def _with(self, arrivals: Array) -> Array:
+        window = self.recent.copy()
+        window[..., self._newest[0], self._newest[1]] = arrivals
+        return window
+
+    def shown(self, ahead: Series, queues: Array) -> Observation:
+        seen = {SHOWN_AS[k]: v[..., 0, :] if k in ONE_SLOT else v for k, v in ahead.items()}
+        arrivals = seen["next_arrivals"]
+        on_hand, window = (queues + arrivals)[..., None], self._with(arrivals)
+        window[..., self._never_due, -1] = np.inf
+        # The work with at least 0, 1, 2, … slots left.
+        at_least = np.minimum(window[..., ::-1].cumsum(-1)[..., ::-1], on_hand)
+        due = np.concatenate((on_hand, at_least), axis=-1)
+        due[..., :-1] -= at_least
+        return seen | {"due": due}
+
+    def applied(self, action: Array, slot: Slot, queues: Array) -> Array:
+        return self._network.fitted(action, queues + slot["arrivals"], slot["center_capacity"])
+
+    def settle(self, action: Array, slot: Slot, queues: Array) -> Array:
+        flows, on_hand = self._network.flows(action), queues + slot["arrivals"]
+        self.peak = np.maximum(self.peak, on_hand)
+        left = self._without_dust(on_hand - flows.sum(-1))
+        window = self._with(slot["arrivals"])
+        late = self._without_dust(left - window[..., 1:].sum(-1)) * ~self._never_due
+        self.recent[..., :-1] = window[..., 1:]
+        self.late = late.sum(-1)
+        self.arrived = self.arrived + slot["arrivals"].sum(-1)
+        # Only what fell due in this slot is newly late.
+        self.missed = self.missed + np.minimum(late, window[..., 0]).sum(-1)
+        if self._has_carbon:
+            self.emissions = (flows.sum(-2) * self._network.energy * slot["carbon"]).sum(-1)
+        return left
+
+    def _without_dust(self, work: Array) -> Array:
+        return np.where(work > DUST * self.peak, work, 0.0)
+
+    def entries(self) -> dict[str, Array]:
+        share = self.missed / np.where(self.arrived > 0, self.arrived, 1.0)
+        emitted = {"emissions": self.emissions} if self._has_carbon else {}
+        return {"late": self.late, "late_share": share, **emitted}
+
+    def charge(self) -> Array:
+        return self._late_cost * self.late
