@@ -2,18 +2,18 @@
 
 import math
 import os
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import closing, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from agents.registry import check_parameters
 from cloudnet_env.checks import checked_count
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running import provenance
-from cloudnet_lab.running.progress import progress_bar
+from cloudnet_lab.running.progress import note, progress_bar
 from cloudnet_lab.running.runner import batch_key, batch_size, episodes_at_once
 from cloudnet_lab.running.spec import AgentSpec, describe
 from cloudnet_lab.running.workers import (
@@ -23,15 +23,16 @@ from cloudnet_lab.running.workers import (
     Workers,
     available_cores,
 )
-from cloudnet_lab.sweeps.grid import Grid, GridLike, read_grid
-from cloudnet_lab.sweeps.keys import agent_key, episode_keys, files_key, run_key
+from cloudnet_lab.sweeps.grid import GridLike, read_grid
+from cloudnet_lab.sweeps.keys import Keys, files_key, run_key
+from cloudnet_lab.sweeps.own_code.current import CurrentCode, current_code
 from cloudnet_lab.sweeps.results import SweepResult
+from cloudnet_lab.sweeps.sending import outcomes
 from cloudnet_lab.sweeps.store import Store, open_store
-from cloudnet_lab.sweeps.tasks import Item, Task, cause
+from cloudnet_lab.sweeps.tasks import Item, Outcome, Task
 
 # Of runs that play alone, and of seeds to solve: few enough that an interruption loses little.
 ITEMS_PER_TASK = 4
-ATTEMPTS = 3
 
 
 def sweep(
@@ -61,20 +62,21 @@ def sweep(
         raise InputError("Give only one of workers, scheduler and client.")
     if workers is not None:
         checked_count("workers", workers, most=MAX_WORKERS)
-    state = _State(read_grid(grid))
-    with open_store(Path(out)) as store:
+    with current_code(read_grid(grid)) as code:
+        state = _State(code)
         result = state.result
-        for record in store.each("runs"):
-            result.record(record)
-        result.reused = result.finished
-        if missing := result.size - result.finished:
-            with (
-                closing(_workers(workers, scheduler, client)) as pool,
-                progress_bar("sweep", missing, progress) as tick,
-            ):
-                state.complete(store, pool, tick)
-        result.damaged = store.damaged
-        result.save(Path(out), report)
+        with closing(state.keys), open_store(Path(out)) as store:
+            for record in store.each("runs"):
+                result.record(record)
+            result.reused = result.finished
+            if missing := result.size - result.finished:
+                with (
+                    closing(_workers(workers, scheduler, client)) as pool,
+                    progress_bar("sweep", missing, progress) as tick,
+                ):
+                    state.complete(store, pool, tick)
+            result.damaged = store.damaged
+            result.save(Path(out), report)
     return result
 
 
@@ -90,17 +92,24 @@ def _workers(workers: int | None, scheduler: str | None, client: Any) -> Workers
 class _State:
     """A grid, the keys of its episodes, and the result so far."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+    def __init__(self, code: CurrentCode) -> None:
+        self.code, self.keys = code, Keys(code.sources)
+        self.grid = grid = code.grid
+        for spec in grid.specs:
+            check_parameters(spec.cls, spec.parameters)
+        # Before any agent is built, which could change what it is made from.
+        self.files = {id(spec): files_key(spec) for spec in grid.specs}
+        agents, self.agent_modules = zip(*map(self.keys.agent, grid.specs), strict=True)
         self.episodes: list[list[str]] = []
+        self.scenario_modules: list[frozenset[str]] = []
         settings, parameters = [], []
         for point in grid.scenarios:
             scenario = point.make(grid.specs)
-            self.episodes.append(episode_keys(scenario, grid.seeds, grid.limit))
+            episodes, modules = self.keys.episodes(scenario, grid.seeds, grid.limit)
+            self.episodes.append(episodes)
+            self.scenario_modules.append(modules)
             settings.append(provenance.setting(scenario))
             parameters.append([_used(spec, scenario) for spec in grid.specs])
-        self.files = {id(spec): files_key(spec) for spec in grid.specs}
-        agents = [agent_key(spec) for spec in grid.specs]
         keys = [
             run_key(episode, seed, agent)
             for episodes in self.episodes
@@ -108,24 +117,37 @@ class _State:
             for episode, seed in zip(episodes, grid.seeds, strict=True)
         ]
         self.result = SweepResult(grid, keys, settings, parameters)
+        for text in code.notes:
+            note(text)
 
     def complete(self, store: Store, pool: Workers, tick: Callable[[int], None]) -> None:
         """Solve each missing episode's yardsticks once, and then play the missing runs."""
         unsolvable: dict[str, str] = {}
-        for task, outcome in _outcomes(pool, self._solves(store)):
+        for task, outcome in self._outcomes(pool, self._solves(store)):
             if isinstance(outcome, str):
                 unsolvable[task.items[0].key] = outcome
             else:
-                for key, solved in outcome.items():
-                    store.write("yardsticks", key, solved)
-        for task, outcome in _outcomes(pool, self._plays(store, pool.width, unsolvable)):
+                for key, solved in outcome.values.items():
+                    store.write("yardsticks", key, solved, outcome.reads)
+        for task, outcome in self._outcomes(pool, self._plays(store, pool.width, unsolvable)):
             if isinstance(outcome, str):
                 self.result.fail(task.items[0].key, outcome)
             else:
                 self._check_unchanged(task)
-                store.write("runs", provenance.digest(outcome)[:24], outcome)
-                self.result.record(outcome)
+                store.write("runs", provenance.digest(outcome)[:24], *outcome)
+                self.result.record(outcome.values)
             tick(len(task.items))
+
+    def _outcomes(
+        self, pool: Workers, tasks: Iterator[Task]
+    ) -> Iterator[tuple[Task, Outcome | str]]:
+        covered = self.code.sources.paths()
+        for task, outcome in outcomes(pool, tasks, self.code.parcel):
+            if not isinstance(outcome, str):
+                # A worker may have been sent what this process read.
+                reads = (task.reads() | outcome.reads).items()
+                outcome = Outcome(outcome.values, {p: d for p, d in reads if p not in covered})
+            yield task, outcome
 
     def _check_unchanged(self, task: Task) -> None:
         """A run of edited files must not be stored under the key of what they were before."""
@@ -152,16 +174,17 @@ class _State:
                     items.append(Item(key, self.grid.seeds[column]))
             for first in range(0, len(items), ITEMS_PER_TASK):
                 part = tuple(items[first : first + ITEMS_PER_TASK])
-                yield Task(scenario, self.grid.limit, part, {})
+                yield Task(scenario, self.grid.limit, part, {}, self.scenario_modules[place])
 
     def _plays(self, store: Store, width: int, unsolvable: dict[str, str]) -> Iterator[Task]:
         grid, result = self.grid, self.result
         for place, scenario in self._unfinished():
             episodes = dict(zip(grid.seeds, self.episodes[place], strict=True))
-            groups: defaultdict[Hashable, list[int]] = defaultdict(list)
+            groups: defaultdict[tuple[Hashable, frozenset[str]], list[int]] = defaultdict(list)
             for row, spec in enumerate(grid.specs):
-                groups[batch_key(scenario, spec)].append(row)
-            for shared, rows in groups.items():
+                groups[batch_key(scenario, spec), self.agent_modules[row]].append(row)
+            for (shared, own), rows in groups.items():
+                modules = own | self.scenario_modules[place]
                 items = []
                 for column, seed in enumerate(grid.seeds):
                     for row in (r for r in rows if not result.done[place, r, column]):
@@ -178,7 +201,8 @@ class _State:
                     part = tuple(items[i * len(items) // count : (i + 1) * len(items) // count])
                     seeds = set() if scenario.adaptive else {item.seed for item in part}
                     solved = {seed: store.read("yardsticks", episodes[seed]) for seed in seeds}
-                    yield Task(scenario, grid.limit, part, {s: v for s, v in solved.items() if v})
+                    known = {seed: values for seed, values in solved.items() if values}
+                    yield Task(scenario, grid.limit, part, known, modules)
 
 
 def _used(spec: AgentSpec, scenario: Scenario) -> dict[str, Any]:
@@ -186,35 +210,3 @@ def _used(spec: AgentSpec, scenario: Scenario) -> dict[str, Any]:
     with suppress(Exception):
         return spec.used(spec.build(scenario, scenario.draw))
     return {name: describe(value) for name, value in spec.parameters.items()}
-
-
-def _outcomes(pool: Workers, tasks: Iterator[Task]) -> Iterator[tuple[Task, dict[str, Any] | str]]:
-    """Each task with what it returned, or a task of one item with why it failed.
-
-    A task that fails is halved until the item at fault stands alone. Only a few tasks exist at a
-    time, so memory does not grow with the sweep.
-    """
-    pending: dict[Any, Task] = {}
-    again: deque[Task] = deque()
-    settled: list[tuple[Task, dict[str, Any] | str]] = []
-    while True:
-        # Workers get their next task first, so that they do not wait while the last is stored.
-        for _ in range(pool.width - len(pending)):
-            if task := again.popleft() if again else next(tasks, None):
-                pending[pool.submit(task)] = task
-        yield from settled
-        settled = []
-        if not pending:
-            return
-        for future in pool.finished(pending):
-            task, error = pending.pop(future), future.exception()
-            if error is None:
-                settled.append((task, future.result()))
-            elif len(task.items) > 1:
-                again += task.halves()
-            elif not pool.died(error):
-                settled.append((task, cause(error)))
-            elif task.attempt < ATTEMPTS:
-                again.append(replace(task, attempt=task.attempt + 1))
-            else:
-                settled.append((task, f"Its worker died, {ATTEMPTS} times over."))

@@ -11,7 +11,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from agents.registry import check_parameters
 from cloudnet_env.catalog import SYNTHETIC, make_scenario
 from cloudnet_env.checks import checked_count, unknown
 from cloudnet_env.errors import InputError
@@ -155,6 +154,4 @@ def _agent(point: dict[str, Any], folder: Path) -> AgentSpec:
     label = AgentSpec.of((name, point)).label
     if isinstance(point.get("path"), str | os.PathLike):
         point["path"] = str(folder / os.path.expanduser(point["path"]))
-    spec = AgentSpec(label, name, point)
-    check_parameters(spec.cls, point)
-    return spec
+    return AgentSpec(label, name, point)

@@ -5,13 +5,14 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from cloudnet_env.errors import InputError
 from cloudnet_env.version import __version__
+from cloudnet_lab.sweeps.lock import held
+from cloudnet_lab.sweeps.own_code.reads import Digests, file_digest
 
 FORMAT = 1
 
@@ -22,10 +23,18 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.damaged = 0
+        self._digest = cache(file_digest)
 
-    def write(self, kind: str, name: str, content: Any) -> None:
-        """Store a record, so that it is either all there or not there at all."""
+    def write(self, kind: str, name: str, content: Any, reads: Digests | None = None) -> None:
+        """Store a record, so that it is either all there or not there at all.
+
+        Args:
+            kind, name: what to find it by.
+            content: plain data.
+            reads: the files that went into it. It is passed over once one of them has changed.
+        """
         record = {"format": FORMAT, "version": __version__, "content": content}
+        record |= {"reads": reads} if reads else {}
         body = json.dumps(record).encode()
         path = self.folder / f"{kind}-{name}"
         partial = path.with_suffix(".partial")
@@ -57,7 +66,8 @@ class Store:
             raise InputError(
                 f"{path} has format {record['format']!r}. Upgrade CloudNet to read it."
             )
-        return record["content"]
+        current = all(self._digest(p) == digest for p, digest in record.get("reads", {}).items())
+        return record["content"] if current else None
 
     def each(self, kind: str) -> Iterator[Any]:
         """The content of every whole record of a kind, one at a time."""
@@ -81,16 +91,7 @@ def open_store(folder: Path) -> Iterator[Store]:
                     f"{folder} has a {name} that is not a sweep's. Choose another folder."
                 )
     inner.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(inner / "lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"Another sweep is running in {folder}. Wait for it, or choose another folder."
-        ) from None
-    try:
+    with held(inner / "lock"):
         for partial in inner.glob("*.partial"):
             partial.unlink()
         yield Store(inner)
-    finally:
-        lock.release()

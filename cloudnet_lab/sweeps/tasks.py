@@ -1,7 +1,8 @@
 """The units of work that a worker is sent. Each carries all that it needs."""
 
+import os
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +13,15 @@ from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running.measures import measures, yardsticks
 from cloudnet_lab.running.runner import Job, play
 from cloudnet_lab.running.spec import AgentSpec
+from cloudnet_lab.sweeps.keys import given_files
+from cloudnet_lab.sweeps.own_code.reads import Digests, files_read
+
+
+class Outcome(NamedTuple):
+    """What each item of a task came to, by its key, and the files that the user's code read."""
+
+    values: dict[str, Any]
+    reads: Digests
 
 
 @dataclass(frozen=True)
@@ -25,12 +35,18 @@ class Item:
 
 @dataclass(frozen=True)
 class Task:
-    """Items of one scenario. `solved` has each seed's yardsticks, unless it is adaptive."""
+    """Items of one scenario.
+
+    Attributes:
+        solved: each seed's yardsticks, unless the scenario is adaptive.
+        modules: the user's modules that the items can reach.
+    """
 
     scenario: Scenario
     limit: bool
     items: tuple[Item, ...]
     solved: dict[int, Any]
+    modules: frozenset[str]
     attempt: int = 1
 
     @property
@@ -38,16 +54,28 @@ class Task:
         """The agents that its items play, each once."""
         return list({id(item.spec): item.spec for item in self.items if item.spec}.values())
 
-    def __call__(self) -> dict[str, Any]:
-        """The outcome of each item, by its key."""
+    def __call__(self) -> Outcome:
         # The number of threads would change the last bit, and with it a chaotic agent's run.
         with threadpool_limits(1):
             try:
                 if self.items[0].spec is None:
-                    return {item.key: self._solve(item.seed) for item in self.items}
-                return self._play()
+                    values = {item.key: self._solve(item.seed) for item in self.items}
+                else:
+                    values = self._play()
             except SystemExit as stop:
                 raise RuntimeError(f"the run called exit({stop.code!r})") from None
+        return Outcome(values, self.reads())
+
+    def reads(self) -> Digests:
+        """What its modules have read in this process, less the files that its keys cover."""
+        given = {
+            os.path.abspath(path) for spec in self.specs for path in given_files(spec).values()
+        }
+        return {
+            path: digest
+            for path, digest in files_read(self.modules).items()
+            if given.isdisjoint((whole := os.path.abspath(path), os.path.dirname(whole)))
+        }
 
     def _solve(self, seed: int) -> dict[str, Any]:
         episode = self.scenario.draw(seed)

@@ -1,0 +1,118 @@
+"""The files that a user's code opens for itself, seen through Python's audit hook."""
+
+import hashlib
+import importlib.util
+import os
+import sys
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+from cloudnet_lab.sweeps.own_code.sources import OURS, is_installed
+
+# The SHA-256 of each file by its path, or None where there was no such file.
+Digests = dict[str, str | None]
+NOT_DATA = (
+    *("/proc/", "/sys/", "/dev/"),
+    *(str(Path(__file__).parents[3] / package) + os.sep for package in OURS),
+)
+
+
+class ReadLog:
+    """What was read while it was watching, by each module that had a call under way."""
+
+    def __init__(self) -> None:
+        self._by_reader: dict[str, Digests] = {}
+        self._written: set[str] = set()
+        self._digests: dict[object, str | None] = {}
+
+    def of(self, readers: Collection[str]) -> Digests:
+        """The files that these modules read, as they were then."""
+        return {p: d for name in readers for p, d in self._by_reader.get(name, {}).copy().items()}
+
+    def add(self, path: str, flags: int, frames: list[FrameType]) -> None:
+        """Take in one opening of a file. A file that the code made for itself is no input."""
+        if flags & (os.O_TRUNC | os.O_EXCL):
+            self._written.add(path)
+        if flags & (os.O_WRONLY | os.O_APPEND) or path in self._written:
+            return
+        state: object = None
+        with suppress(OSError):
+            status = os.stat(path)
+            state = path, status.st_ino, status.st_size, status.st_mtime_ns
+        if state not in self._digests:
+            self._digests[state] = file_digest(path)
+        for frame in frames:
+            namespace = frame.f_globals
+            self._by_reader.setdefault(namespace.get("__name__", ""), {})[path] = self._digests[
+                state
+            ]
+            if frame.f_code.co_name == "<module>":
+                made_from(namespace.get("__spec__"))[os.path.abspath(path)] = self._digests[state]
+
+
+_LOGS: list[ReadLog] = []
+
+
+@contextmanager
+def watching(log: ReadLog) -> Iterator[None]:
+    """Add to `log` every file that is read meanwhile by code that a sweep calls."""
+    _install_hook()
+    _LOGS.append(log)
+    try:
+        yield
+    finally:
+        _LOGS.remove(log)
+
+
+def files_read(readers: Collection[str]) -> Digests:
+    """The files that these modules have read in this process, during the sweep under way."""
+    return {path: digest for log in _LOGS for path, digest in log.of(readers).items()}
+
+
+def file_digest(path: str) -> str | None:
+    """The SHA-256 of a file, or None if it is not a plain file that can be read."""
+    with suppress(OSError):
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
+
+
+def made_from(spec: Any) -> Digests:
+    """The files known to have gone into a module, kept on its spec so that a reload drops them."""
+    return getattr(spec, "__dict__", {}).setdefault("_cloudnet_made_from", {})
+
+
+@cache
+def _install_hook() -> None:
+    # A hook cannot be removed, so it does nothing while no sweep is watching.
+    sys.addaudithook(_audit)
+
+
+def _audit(event: str, arguments: tuple[Any, ...]) -> None:
+    if not _LOGS or event not in ("open", "sqlite3.connect"):
+        return
+    try:
+        path = os.fsdecode(arguments[0])
+        if "__pycache__" in path:
+            path = importlib.util.source_from_cache(path)
+    except (TypeError, ValueError):
+        return
+    if is_installed(path) or path.startswith(NOT_DATA):
+        return
+    frames, frame = [], sys._getframe().f_back
+    while frame and not str(frame.f_globals.get("__name__")).startswith("cloudnet_lab.sweeps"):
+        frames.append(frame)
+        frame = frame.f_back
+    if any(_may_be_own(each.f_globals) for each in frames):
+        for log in _LOGS:
+            log.add(path, arguments[2] if event == "open" else os.O_RDONLY, frames)
+
+
+def _may_be_own(namespace: dict[str, Any]) -> bool:
+    name = str(namespace.get("__name__")).partition(".")[0]
+    return name not in OURS and name not in sys.stdlib_module_names

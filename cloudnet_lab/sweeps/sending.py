@@ -1,0 +1,119 @@
+"""Hand tasks to workers, with all that they need, and gather what comes back."""
+
+import pickle
+import tempfile
+from collections import deque
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cloudnet_env.errors import CloudNetError, InputError
+from cloudnet_env.version import __version__
+from cloudnet_lab.running.spec import AgentSpec
+from cloudnet_lab.running.workers import LocalWorkers, ThisProcess, Work, Workers
+from cloudnet_lab.sweeps.keys import given_files, read_files
+from cloudnet_lab.sweeps.own_code.parcel import Parcel
+from cloudnet_lab.sweeps.tasks import Outcome, Task, cause
+
+ATTEMPTS = 3
+# Marks a worker's copies of given files, which the keys cover already.
+SCRATCH = "cloudnet-given-"
+# The content of each file or folder, by its path on the driver.
+Files = dict[str, dict[str, bytes]]
+
+
+def outcomes(
+    pool: Workers, tasks: Iterator[Task], parcel: Parcel | None
+) -> Iterator[tuple[Task, Outcome | str]]:
+    """Each task with what it returned, or a task of one item with why it failed.
+
+    A task that fails is halved until the item at fault stands alone. Only a few tasks exist at a
+    time, so memory does not grow with the sweep.
+    """
+    pending: dict[Any, Task] = {}
+    again: deque[Task] = deque()
+    settled: list[tuple[Task, Outcome | str]] = []
+    while True:
+        # Workers get their next task first, so that they do not wait while the last is stored.
+        for _ in range(pool.width - len(pending)):
+            if task := again.popleft() if again else next(tasks, None):
+                pending[pool.submit(_work(task, parcel, pool))] = task
+        yield from settled
+        settled = []
+        if not pending:
+            return
+        for future in pool.finished(pending):
+            task, error = pending.pop(future), future.exception()
+            if error is None:
+                settled.append((task, future.result()))
+            elif len(task.items) > 1:
+                again += task.halves()
+            elif not pool.died(error):
+                settled.append((task, cause(error)))
+            elif task.attempt < ATTEMPTS:
+                again.append(replace(task, attempt=task.attempt + 1))
+            else:
+                settled.append((task, f"Its worker died, {ATTEMPTS} times over."))
+
+
+def _work(task: Task, parcel: Parcel | None, pool: Workers) -> Work:
+    """What to submit for a task. A worker on another machine gets its agents' files too."""
+    remote = not isinstance(pool, LocalWorkers)
+    if isinstance(pool, ThisProcess) or not (parcel or remote):
+        return task
+    paths = [path for spec in task.specs for path in given_files(spec).values()]
+    files = {path: read_files(path) for path in paths if remote}
+    try:
+        packed = (parcel or Parcel({}, {})).pack(_respecified(task, {}), by_value=remote)
+    except Exception as error:
+        return partial(_refuse, f"It cannot be sent to a worker: {cause(error)}")
+    return partial(run_packed, __version__, pickle.dumps(parcel), packed, files)
+
+
+def _refuse(reason: str) -> None:
+    raise InputError(reason)
+
+
+def run_packed(version: str, wrapping: bytes, packed: bytes, files: Files) -> Outcome:
+    """Run a packed task, on a worker.
+
+    Args:
+        version: the driver's release of CloudNet.
+        wrapping: the pickle of a `Parcel`, or of None.
+        packed: the pickle of the task.
+        files: those that its agents are given, where this machine may lack them.
+    """
+    if version != __version__:
+        raise InputError(f"A worker has CloudNet {__version__}. Install {version} on every worker.")
+    parcel = pickle.loads(wrapping)
+    with (
+        tempfile.TemporaryDirectory(prefix=SCRATCH) as scratch,
+        parcel.opened() if parcel else nullcontext(),
+    ):
+        places = {}
+        for count, (path, contents) in enumerate(files.items()):
+            places[path] = place = Path(scratch, str(count), Path(path).name)
+            (place.parent if "" in contents else place).mkdir(parents=True)
+            for name, content in contents.items():
+                (place / name).write_bytes(content)
+        try:
+            values, reads = _respecified(pickle.loads(packed), places)()
+        except Exception as error:
+            # The class of the user's own error may not be known where it is sent.
+            raise CloudNetError(cause(error)) from None
+    return Outcome(values, {p: digest for p, digest in reads.items() if SCRATCH not in p})
+
+
+def _respecified(task: Task, places: dict[str, Path]) -> Task:
+    """The task with each agent named by its class, and its files at their new places."""
+
+    def moved(spec: AgentSpec) -> AgentSpec:
+        paths = {k: str(v) for k, v in spec.parameters.items() if isinstance(v, str | Path)}
+        new = {k: str(places[path]) for k, path in paths.items() if path in places}
+        return AgentSpec(spec.label, spec.cls, spec.parameters | new)
+
+    specs = {id(spec): moved(spec) for spec in task.specs}
+    return replace(task, items=tuple(replace(i, spec=specs.get(id(i.spec))) for i in task.items))
