@@ -1,4 +1,4 @@
-"""A plausible network for traces that come without one. Every figure here is an assumption."""
+"""A plausible network for traces that come without one. Every value here is an assumption."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""A figure of `[network]` as an array: from a number, a list, a matrix or a table by name."""
+"""A value of `[network]` as an array: from a number, a list, a matrix or a table by name."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,13 +15,13 @@ ARROW = "->"
 
 
 def per_center(key: str, value: Any, centers: Sequence[str]) -> Array:
-    """(K,) figures."""
+    """(K,) values."""
     entries = _entries(key, value, centers, "data center")
     return np.array([checked_number(place, entry) for place, entry in entries])
 
 
 def per_link(key: str, value: Any, nodes: Sequence[str], centers: Sequence[str]) -> Array:
-    """(J, K) figures. One figure for a node holds for all of its links."""
+    """(J, K) values. One value for a node holds for all of its links."""
     if not isinstance(value, list | dict):
         return np.full((len(nodes), len(centers)), checked_number(key, value))
     named = set(map(name_key, value)) if isinstance(value, dict) else set()

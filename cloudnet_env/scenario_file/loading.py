@@ -60,9 +60,9 @@ def build_scenario(document: Document, folder: Path, style: Style) -> tuple[Scen
         document, arrivals, note = _with_network(document, prices, arrivals, nodes)
         notes.append(note)
 
-    figures = document["network"]
-    network, link_cost = _network(figures, traces.get("link_cost"), nodes, centers)
-    congestion = figures.get("congestion")
+    entries = document["network"]
+    network, link_cost = _network(entries, traces.get("link_cost"), nodes, centers)
+    congestion = entries.get("congestion")
     scenario = Scenario.from_arrays(
         network,
         prices,
@@ -149,18 +149,18 @@ def _with_network(
 
 
 def _network(
-    figures: Document, trace: Trace | None, nodes: Sequence[str], centers: Sequence[str]
+    entries: Document, trace: Trace | None, nodes: Sequence[str], centers: Sequence[str]
 ) -> tuple[Network, Array | None]:
     """The network, and its (T, J, K) link costs if a trace gives them."""
     for key in ("center_capacity", "link_capacity", *["link_cost"] * (trace is None)):
-        if key not in figures:
+        if key not in entries:
             raise InputError(
                 f"[network] lacks {key}. Add it, or leave out the whole table to have a network "
                 "derived from the data."
             )
     fixed = varying = None
-    if "link_cost" in figures:
-        fixed = per_link("link_cost", figures["link_cost"], nodes, centers)
+    if "link_cost" in entries:
+        fixed = per_link("link_cost", entries["link_cost"], nodes, centers)
     if trace is not None:
         size = len(trace.values) * len(nodes) * len(centers)
         checked_count("The number of slots times links", size, most=MAX_VALUES)
@@ -168,6 +168,6 @@ def _network(
         # Agents are built from the network, so it must not tell of later slots.
         fixed = varying[0] if fixed is None else fixed
     assert fixed is not None
-    links = per_link("link_capacity", figures["link_capacity"], nodes, centers)
-    capacity = per_center("center_capacity", figures["center_capacity"], centers)
+    links = per_link("link_capacity", entries["link_capacity"], nodes, centers)
+    capacity = per_center("center_capacity", entries["center_capacity"], centers)
     return Network(links, fixed, capacity, nodes, centers), varying

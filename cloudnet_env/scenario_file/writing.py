@@ -11,7 +11,7 @@ from cloudnet_env.traces.reading import SHARED_OPTIONS, toml_value
 
 _PREFACE = """\
 # The prices and arrivals are yours. The network, and the two charges below, are ASSUMPTIONS that
-# were derived from the size of that data. Replace them with your own figures, then run:
+# were derived from the size of that data. Replace them with your own values, then run:
 #     cloudnet compare scenario.toml
 # Paths are relative to this file."""
 _COMMENTS = {
@@ -23,7 +23,7 @@ _COMMENTS = {
     "network to match.",
     "carbon": "Carbon intensity at each data center.",
     "carbon.price": "Money for a tonne.",
-    "network": "A figure is one number, a list, a matrix, or a table by name.",
+    "network": "A value is one number, a list, a matrix, or a table by name.",
     "network.center_capacity": f"Work a slot. Together, at least {derivation.PEAK_HEADROOM:g} "
     f"times the peak arrivals and {derivation.MEAN_HEADROOM:g} times their mean.",
     "network.congestion": "Serving y costs price * y + congestion * y^2. At capacity, this adds "
@@ -43,9 +43,9 @@ def scenario_text(document: Document, folder: Path) -> str:
         if role in document:
             files = [_path_from(folder, path) for path in expand(document[role]["file"])]
             lines += _table(role, document[role] | {"file": files if len(files) > 1 else files[0]})
-    figures = document["network"]
-    lines += _table("network", {k: v for k, v in figures.items() if not isinstance(v, dict)})
-    for key, value in figures.items():
+    network = document["network"]
+    lines += _table("network", {k: v for k, v in network.items() if not isinstance(v, dict)})
+    for key, value in network.items():
         if isinstance(value, dict):
             lines += ["", *_comment(f"network.{key}"), f"[network.{key}]"]
             lines += [f"{toml_value(name)} = {toml_value(item)}" for name, item in value.items()]

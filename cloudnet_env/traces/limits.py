@@ -8,7 +8,7 @@ MAX_COLUMNS = 10_000
 MAX_LINE_BYTES = 4 * 2**20
 # A workbook's texts are held in memory whole, unlike the rows of its sheets.
 MAX_WORKBOOK_TEXT_BYTES = 256 * 2**20
-# Tables of figures shrink about fivefold. A file that shrinks this much is refused as soon as
+# Tables of numbers shrink about fivefold. A file that shrinks this much is refused as soon as
 # it passes the threshold, rather than after unpacking MAX_BYTES of it.
 MAX_PACKING_RATIO = 200
 PACKING_THRESHOLD_BYTES = 64 * 2**20

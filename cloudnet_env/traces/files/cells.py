@@ -38,20 +38,20 @@ _DATE = (
     rf"|{_MONTH}[-/ ]*\d\d?(?:st|nd|rd|th)?[-/, ]+(?:\d{{4}}|\d\d)"
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
 )
-_CLOCK = r"(?:\d{6}|\d{4}|\d\d?(?:[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?)(?:\s*[ap]\.?m\.?)?"
+_TIME_OF_DAY = r"(?:\d{6}|\d{4}|\d\d?(?:[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?)(?:\s*[ap]\.?m\.?)?"
 _ZONE = r"(?:UTC|GMT)?[-+−]\d\d?(?::?\d\d)?|[A-Z]{1,5}(?:/[A-Z]{3,5})?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 
-# Each has the groups date, clock and zone; CLOCK's date is always empty.
-STAMP = re.compile(
-    rf"{_WEEKDAY}({_DATE})(?:(?:T|,?\s+(?:at\s+|@\s+)?|_|(?<=\d{{4}}):)({_CLOCK})"
+# Each has the groups date, clock and zone; TIME_OF_DAY's date is always empty.
+TIMESTAMP = re.compile(
+    rf"{_WEEKDAY}({_DATE})(?:(?:T|,?\s+(?:at\s+|@\s+)?|_|(?<=\d{{4}}):)({_TIME_OF_DAY})"
     rf"(?:\s*\(?({_ZONE})\)?(?:\s+[A-Z]{{3,5}}|\s*[(\[][^)\]]*[)\]])?)?)?",
     re.IGNORECASE,
 )
-CLOCK = re.compile(rf"()({_CLOCK})(?:\s*\(?({_ZONE})\)?)?", re.IGNORECASE)
-CLOCK_RANGE = re.compile(r"(\d\d?(?::\d\d){0,2})\s*[-–]\s*\d\d?(?::\d\d){0,2}")
+TIME_OF_DAY = re.compile(rf"()({_TIME_OF_DAY})(?:\s*\(?({_ZONE})\)?)?", re.IGNORECASE)
+TIME_OF_DAY_RANGE = re.compile(r"(\d\d?(?::\d\d){0,2})\s*[-–]\s*\d\d?(?::\d\d){0,2}")
 RANGE = re.compile(r"\s+(?:[-–—]|to|bis)\s+|\s*[–—]\s*|(?<=[\dZ])/(?=\d{4}-\d\d-)")
-# The groups are a bracket, a sign on either side of a currency, the figure and a unit.
+# The groups are a bracket, a sign on either side of a currency, the number and a unit.
 NUMBER = re.compile(
     r"(\()?([-+−–])?(?:(?:[A-Z]{1,2})?[$€£¥₹]\s?|(?:USD|EUR|GBP)\s)?([-+−–])?"
     r"((?:\d(?:[\d.,'’]|\s(?=\d{3}))*|[.,]\d+)(?:[eE][-+]?\d+)?)"
@@ -81,7 +81,9 @@ def kind_of(cell: str) -> Kind:
     if len(text) > 120:
         return "text"
     start, *end = RANGE.split(text, maxsplit=1)
-    if STAMP.fullmatch(start) and all(STAMP.fullmatch(e) or CLOCK.fullmatch(e) for e in end):
+    if TIMESTAMP.fullmatch(start) and all(
+        TIMESTAMP.fullmatch(e) or TIME_OF_DAY.fullmatch(e) for e in end
+    ):
         return "time"
     return "number" if NUMBER.fullmatch(text) else "text"
 

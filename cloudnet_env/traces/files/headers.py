@@ -83,14 +83,14 @@ def _first_data_row(kinds: list[list[Kind]]) -> tuple[int, list[Kind]]:
     numbers = [i for i, kind in enumerate(usual) if kind == "number"]
 
     def is_data(row: list[Kind]) -> bool:
-        figures = Counter(row[i] for i in numbers)
+        counts = Counter(row[i] for i in numbers)
         if times:
-            return row[times[0]] == "time" and (figures["number"] > 0 or not figures["text"])
-        return figures["number"] > 0 and row[numbers[0]] != "text"
+            return row[times[0]] == "time" and (counts["number"] > 0 or not counts["text"])
+        return counts["number"] > 0 and row[numbers[0]] != "text"
 
     data = [is_data(row) for row in kinds]
     for i in (i for i, flag in enumerate(data) if flag):
-        # A date or a figure in a title passes for data too, but a header comes after it.
+        # A date or a number in a title passes for data too, but a header comes after it.
         lone = sum(kind != "blank" for kind in kinds[i]) == 1
         later = [row for row in kinds[i + 1 : i + 4] if "time" not in row and "number" not in row]
         if not (
@@ -196,8 +196,8 @@ def _gather(
 
 def _is_comment(cells: list[str]) -> bool:
     """Whether a row that starts with # is a remark, rather than a spreadsheet's #N/A or ####."""
-    figures = any(kind_of(cell) in ("number", "time") for cell in cells[1:])
-    return not figures and not cells[0].startswith(("#N", "###", "#V", "#D", "#R"))
+    counts = any(kind_of(cell) in ("number", "time") for cell in cells[1:])
+    return not counts and not cells[0].startswith(("#N", "###", "#V", "#D", "#R"))
 
 
 def _fitted(name: str, number: int, cells: list[str], width: int, reading: Reading) -> list[str]:

@@ -34,7 +34,7 @@ _TELLING = re.compile(r"\0(?!-?[1-9]\d{0,2}[.,]\d{3}\0)([^\0.,]*[.,][^\0]*)")
 _PROVEN: WeakKeyDictionary[Column, str | None] = WeakKeyDictionary()
 
 
-def read_figures(table: Table, column: Column, reading: Reading) -> Array:
+def read_numbers(table: Table, column: Column, reading: Reading) -> Array:
     """The column as numbers, with NaN where a cell is blank."""
     values = column.numbers
     if values is None:
@@ -73,7 +73,7 @@ def _parse(table: Table, column: Column, mark: str, reading: Reading) -> Array:
 
 
 def _parse_plain(chunk: str, mark: str) -> Array | None:
-    """A run of bare figures, all at once."""
+    """A run of bare numbers, all at once."""
     if not chunk.isascii() or chunk.encode().translate(None, _PLAIN[mark]):
         return None
     cells = chunk.replace(",", ".").split(JOINT)
@@ -84,16 +84,16 @@ def _parse_plain(chunk: str, mark: str) -> Array | None:
 
 
 def _parse_cell(text: str, mark: str) -> tuple[float, str] | None:
-    """A figure and its unit."""
+    """A number and its unit."""
     match = NUMBER.fullmatch(text)
     if not match or not _GRAMMARS[mark].fullmatch(match[4]):
         return None
-    bracket, before, after, figure, unit = match.groups("")
+    bracket, before, after, digits, unit = match.groups("")
     signs = [sign for sign in (bracket, before, after, "-" * (unit == "-")) if sign]
     if len(signs) > 1:
         return None
     try:
-        value = float(figure.translate(_TO_PYTHON[mark]))
+        value = float(digits.translate(_TO_PYTHON[mark]))
     except ValueError:
         return None
     return value * (-1 if signs and signs != ["+"] else 1), unit.strip(" -\xa0\u202f$€£¥₹")
@@ -126,8 +126,8 @@ def _not_a_number(
     )
 
 
-def _marked_figures(column: Column, cells: re.Pattern[str]) -> Iterator[tuple[str, list[str]]]:
-    """Each figure that `cells` finds, with the decimal marks that it allows."""
+def _marked_numbers(column: Column, cells: re.Pattern[str]) -> Iterator[tuple[str, list[str]]]:
+    """Each number that `cells` finds, with the decimal marks that it allows."""
     for chunk in column.chunks:
         if "." in chunk or "," in chunk:
             for found in cells.finditer(JOINT + chunk + JOINT):
@@ -138,7 +138,7 @@ def _marked_figures(column: Column, cells: re.Pattern[str]) -> Iterator[tuple[st
 
 def _proven_mark(column: Column) -> str | None:
     if column not in _PROVEN:
-        proofs = (marks[0] for _, marks in _marked_figures(column, _TELLING) if len(marks) == 1)
+        proofs = (marks[0] for _, marks in _marked_numbers(column, _TELLING) if len(marks) == 1)
         _PROVEN[column] = next(proofs, None)
     return _PROVEN[column]
 
@@ -147,7 +147,7 @@ def _decimal_mark(table: Table, column: Column, reading: Reading) -> str:
     mark = reading.options.decimal or _proven_mark(column)
     if mark:
         return mark
-    doubtful = next((cell for cell, marks in _marked_figures(column, _MARKED) if marks), None)
+    doubtful = next((cell for cell, marks in _marked_numbers(column, _MARKED) if marks), None)
     if doubtful is None:
         return "point"
     others = (other for other in table.columns if other is not column and other.kind == "number")
@@ -161,5 +161,5 @@ def _decimal_mark(table: Table, column: Column, reading: Reading) -> str:
     raise InputError(
         f"{table.at(row)}: {quoted(doubtful.strip())} in the column {quoted(column.name)} is "
         f"{small[0]:g} with a decimal point and {large[0]:g} with a decimal comma, and no other "
-        f"figure tells which. Give {reading.either('decimal', 'point', 'comma')}."
+        f"number tells which. Give {reading.either('decimal', 'point', 'comma')}."
     )

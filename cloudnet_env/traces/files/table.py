@@ -83,7 +83,7 @@ class Column:
 
     @cached_property
     def kind(self) -> Kind:
-        """What the column holds. A few words among figures are faults in a column of figures."""
+        """What the column holds. A few words among numbers are faults in a column of numbers."""
         if not self.sample:
             return "blank"
         kinds: Counter[Kind] = Counter()

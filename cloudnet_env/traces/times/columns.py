@@ -9,7 +9,7 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT
 from cloudnet_env.traces.files.cells import (
     RANGE,
-    STAMP,
+    TIMESTAMP,
     name_key,
     names_a_time,
     names_only_a_time,
@@ -20,10 +20,10 @@ from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.times.time_of_day import (
     HOUR_WORDS,
     PERIOD_WORDS,
-    holds_clocks,
+    holds_times_of_day,
     whole_numbers,
 )
-from cloudnet_env.traces.times.timestamps import numeric_form, parse_clock, read_stamps
+from cloudnet_env.traces.times.timestamps import numeric_form, parse_time_of_day, read_timestamps
 from cloudnet_env.traces.zones import header_zone
 
 _START_WORDS = {"start", "begin", "beginning", "from", "von", "anfang", "starttime", "début"}
@@ -60,17 +60,17 @@ def find_time_columns(table: Table, reading: Reading) -> list[Column]:
         return []
     if wanted:
         chosen = [table.columns[table.find(name, "time_column", reading)] for name in wanted]
-        if len(chosen) > 1 or _has_clock(chosen[0]) or reading.options.time_format:
+        if len(chosen) > 1 or _has_time_of_day(chosen[0]) or reading.options.time_format:
             return chosen
-        return chosen + _hour_columns(table, chosen, reading) * (chosen[0].kind == "time")
+        return chosen + _time_of_day_columns(table, chosen, reading) * (chosen[0].kind == "time")
     found = [column for column in table.columns if holds_times(column)]
     found = found or _unlabelled_times(table, reading)
     dates = [_choose(table, found, reading)] if found else _calendar_columns(table)
     if not dates:
         return _index_column(table, reading)
-    if len(dates) == 1 and _has_clock(dates[0]):
+    if len(dates) == 1 and _has_time_of_day(dates[0]):
         return dates
-    return dates + _hour_columns(table, dates, reading)
+    return dates + _time_of_day_columns(table, dates, reading)
 
 
 def end_column(table: Table, start: Column) -> Column | None:
@@ -89,7 +89,7 @@ def _unlabelled_times(table: Table, reading: Reading) -> list[Column]:
         form = numeric_form(column) if column.kind == "number" else None
         if form and names_only_a_time(column.name):
             return [column]
-        # Otherwise, only figures as close together as times are can be taken for times.
+        # Otherwise, only numbers as close together as times are can be taken for times.
         if form and form != "excel" and len({cell[:2] for cell in column.sample}) <= 2:
             return [column] if len(filled) > 1 or column in named or _unnamed(column) else []
     return []
@@ -101,15 +101,15 @@ def _unnamed(column: Column) -> bool:
 
 def _matches(column: Column) -> list[re.Match[str]]:
     cells = column.sample + column.coded[1][:100]
-    return [match for cell in cells if (match := STAMP.fullmatch(RANGE.split(cell)[0]))]
+    return [match for cell in cells if (match := TIMESTAMP.fullmatch(RANGE.split(cell)[0]))]
 
 
-def _has_clock(column: Column) -> bool:
+def _has_time_of_day(column: Column) -> bool:
     if column.kind == "number":
         form = numeric_form(column)
         fractions = any(not cell.isdecimal() for cell in column.sample)
         return fractions if form == "excel" else form != "%Y%m%d"
-    return any(parse_clock(match[2] or "") for match in _matches(column))
+    return any(parse_time_of_day(match[2] or "") for match in _matches(column))
 
 
 def _has_zone(column: Column) -> bool:
@@ -123,7 +123,7 @@ def _choose(table: Table, found: Sequence[Column], reading: Reading) -> Column:
         words = set(words_of(column.name))
         return (
             not words & _RECORD_WORDS,
-            _has_clock(column),
+            _has_time_of_day(column),
             len(column.coded[1]) > 1,
             _has_zone(column),
             bool(words & {"utc", "gmt"}),
@@ -148,8 +148,10 @@ def _choose(table: Table, found: Sequence[Column], reading: Reading) -> Column:
 def _same_instants(table: Table, one: Column, other: Column, reading: Reading) -> bool:
     instants = []
     for column in (one, other):
-        stamps = read_stamps(table, column, reading)
-        instants.append(stamps.wall - np.where(stamps.offset == ABSENT, 0, stamps.offset))
+        timestamps = read_timestamps(table, column, reading)
+        instants.append(
+            timestamps.wall - np.where(timestamps.offset == ABSENT, 0, timestamps.offset)
+        )
     return np.array_equal(instants[0], instants[1])
 
 
@@ -174,12 +176,14 @@ def _within(column: Column, low: int, high: int) -> bool:
     return 2 * len(known) > len(numbers) and low <= known.min() and known.max() <= high
 
 
-def _hour_columns(table: Table, dates: Sequence[Column], reading: Reading) -> list[Column]:
+def _time_of_day_columns(table: Table, dates: Sequence[Column], reading: Reading) -> list[Column]:
     others = [column for column in table.columns if column not in dates]
-    clocks = [column for column in others if column.kind == "text" and holds_clocks(column)]
-    if clocks:
-        best = [column for column in clocks if marks_start(column)]
-        best = best or [column for column in clocks if not marks_end(column)] or clocks
+    times_of_day = [
+        column for column in others if column.kind == "text" and holds_times_of_day(column)
+    ]
+    if times_of_day:
+        best = [column for column in times_of_day if marks_start(column)]
+        best = best or [column for column in times_of_day if not marks_end(column)] or times_of_day
         best = [column for column in best if names_a_time(column.name)] or best
         if len(best) > 1:
             raise InputError(

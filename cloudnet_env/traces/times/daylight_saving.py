@@ -24,23 +24,23 @@ def rows_by_key(keys: Ints) -> list[Ints]:
     return np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(keys))[:-1])
 
 
-def never_shown(timeline: Timeline) -> Flags:
+def nonexistent(timeline: Timeline) -> Flags:
     """The rows whose time is in the hour that the clocks skip in spring."""
-    stamps = timeline.stamps
-    skipped = to_utc(stamps.wall, timeline.zone or UTC)[0] == ABSENT
-    return skipped & (stamps.offset == ABSENT)
+    timestamps = timeline.timestamps
+    skipped = to_utc(timestamps.wall, timeline.zone or UTC)[0] == ABSENT
+    return skipped & (timestamps.offset == ABSENT)
 
 
 def instants(timeline: Timeline, keys: Ints, log: bool, reading: Reading) -> Ints:
     """Each row's time in UTC. `keys` tells the series of a long table apart."""
-    table, stamps = timeline.table, timeline.stamps
-    local = stamps.offset == ABSENT
-    utc = stamps.wall - np.where(local, 0, stamps.offset)
+    table, timestamps = timeline.table, timeline.timestamps
+    local = timestamps.offset == ABSENT
+    utc = timestamps.wall - np.where(local, 0, timestamps.offset)
     if not local.any():
         return utc
     if timeline.zone is None:
         remedy = reading.option("timezone", "Europe/Berlin")
-        if stamps.offset[~local].any():
+        if timestamps.offset[~local].any():
             raise InputError(
                 f"{table.at(int(np.argmax(local)))}: the time has no zone, though others in the "
                 f"file have one. Give the zone, as in {remedy}."
@@ -50,21 +50,21 @@ def instants(timeline: Timeline, keys: Ints, log: bool, reading: Reading) -> Int
             f"their zone, as in {remedy}."
         )
         return utc
-    if not (stamps.wall % DAY).any():
-        return np.where(local, day_starts(stamps.wall, timeline.zone), utc)
+    if not (timestamps.wall % DAY).any():
+        return np.where(local, day_starts(timestamps.wall, timeline.zone), utc)
     if timeline.stamp != "end" or timeline.zone is UTC:
-        return np.where(local, _localised(timeline, stamps.wall, keys, log, reading), utc)
+        return np.where(local, _localised(timeline, timestamps.wall, keys, log, reading), utc)
     # The hour that ends as the clocks change is stamped by the old clock or by the new one. By
     # the old one, the time just before the stamp is the one that exists, or that is repeated.
-    first, last = to_utc(stamps.wall, timeline.zone)
-    old_first, old_last = to_utc(stamps.wall - 1, timeline.zone)
+    first, last = to_utc(timestamps.wall, timeline.zone)
+    old_first, old_last = to_utc(timestamps.wall - 1, timeline.zone)
     faults = [
-        np.count_nonzero(local & ((a == ABSENT) | ((a != b) != _repeats(stamps.wall, keys))))
+        np.count_nonzero(local & ((a == ABSENT) | ((a != b) != _repeats(timestamps.wall, keys))))
         for a, b in ((first, last), (old_first, old_last))
     ]
     shift = int(faults[1] < faults[0])
     return np.where(
-        local, _localised(timeline, stamps.wall - shift, keys, log, reading) + shift, utc
+        local, _localised(timeline, timestamps.wall - shift, keys, log, reading) + shift, utc
     )
 
 
@@ -79,13 +79,14 @@ def _repeats(wall: Ints, keys: Ints) -> Flags:
 
 def _localised(timeline: Timeline, wall: Ints, keys: Ints, log: bool, reading: Reading) -> Ints:
     assert timeline.zone is not None
-    local = timeline.stamps.offset == ABSENT
+    local = timeline.timestamps.offset == ABSENT
     first, last = to_utc(wall, timeline.zone)
     skipped = local & (first == ABSENT)
     if skipped.any():
         row = int(np.argmax(skipped))
+        shown = timeline.timestamps.wall[row]
         raise InputError(
-            f"{timeline.table.at(row)}: {format_time(timeline.stamps.wall[row])} does not exist in "
+            f"{timeline.table.at(row)}: {format_time(shown)} does not exist in "
             f"{timeline.zone}, where the clocks go forward then. If the file keeps one offset all "
             f"year, give that, as in {reading.either('timezone', 'UTC', 'UTC+1')}."
         )

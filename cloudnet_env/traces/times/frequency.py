@@ -105,18 +105,18 @@ def intervals(timeline: Timeline, times: Ints, reading: Reading) -> tuple[Ints, 
     if len(distinct_times(times)) > 1 and _steps(times).min() >= 23 * HOUR:
         return _days(timeline, times, zone, reading)
     times, step = _even(timeline, times, reading)
-    if _stamped_at_end(timeline, times, step, reading):
+    if _marks_interval_ends(timeline, times, step, reading):
         return times - step, times, step
     return times, times + step, step
 
 
 def _stated_lengths(timeline: Timeline, times: Ints) -> Ints | None:
     """The lengths that ranges state. A clock change falsifies one, so its neighbours bound it."""
-    stamps = timeline.stamps
-    if (stamps.wall_end == ABSENT).any():
+    timestamps = timeline.timestamps
+    if (timestamps.wall_end == ABSENT).any():
         return None
     distinct, first, inverse = np.unique(times, return_index=True, return_inverse=True)
-    stated = stamps.wall_end - stamps.wall
+    stated = timestamps.wall_end - timestamps.wall
     # An end such as 00:59:59 or 00:59 is the last moment inside the interval.
     for unit in (SECOND, MINUTE):
         stated = stated + unit * ((stated + unit) % (5 * MINUTE) == 0)
@@ -175,25 +175,26 @@ def _even(timeline: Timeline, times: Ints, reading: Reading) -> tuple[Ints, int]
         return times, least
     phases, counts = np.unique(times % step, return_counts=True)
     row = int(np.argmax(times % step != phases[counts.argmax()]))
+    shown = timeline.timestamps.wall[row]
     raise InputError(
-        f"{table.at(row)}: {format_time(timeline.stamps.wall[row])} is out of step with the other "
+        f"{table.at(row)}: {format_time(shown)} is out of step with the other "
         f"rows, which are {format_duration(step)} apart. Correct the row; or, if rows are single "
         f"events or samples, give {reading.option('log')}."
     )
 
 
-def _stamped_at_end(timeline: Timeline, times: Ints, step: int, reading: Reading) -> bool:
-    name, stamps = timeline.table.name, timeline.stamps
+def _marks_interval_ends(timeline: Timeline, times: Ints, step: int, reading: Reading) -> bool:
+    name, timestamps = timeline.table.name, timeline.timestamps
     if timeline.stamp == "end":
         reading.note(f"{name}: each time marks the end of its {format_duration(step)}.")
-    first, last = stamps.wall[times.argmin()], stamps.wall[times.argmax()]
+    first, last = timestamps.wall[times.argmin()], timestamps.wall[times.argmax()]
     if timeline.stamp is None and first % DAY == step:
         doubt = (
             f"{name} starts at {format_time(first)}, one step after midnight, as a file does whose "
             "times mark the end of each interval"
         )
         # A time that carries its own offset was written by a program, and seldom means an end.
-        if last % DAY == 0 and (stamps.offset == ABSENT).any():
+        if last % DAY == 0 and (timestamps.offset == ABSENT).any():
             raise InputError(f"{doubt}. Give {reading.either('stamp', 'end', 'start')}.")
         reading.note(
             f"{doubt}. They were read as starts; if not, give {reading.option('stamp', 'end')}."

@@ -9,10 +9,10 @@ import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT, DAY, HOUR, MINUTE, Flags, Ints, format_duration
-from cloudnet_env.traces.files.cells import CLOCK, CLOCK_RANGE, words_of
+from cloudnet_env.traces.files.cells import TIME_OF_DAY, TIME_OF_DAY_RANGE, words_of
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, quoted
-from cloudnet_env.traces.times.timestamps import Stamps, parse_clock, unknown_mark
+from cloudnet_env.traces.times.timestamps import Timestamps, parse_time_of_day, unknown_mark
 from cloudnet_env.traces.zones import day_starts, mark_offset, to_utc
 
 HOUR_WORDS = {"hour", "hours", "he", "hr", "hourending", "hora", "stunde", "heure", "ora", "time"}
@@ -28,34 +28,34 @@ def whole_numbers(column: Column) -> Ints:
     return np.array(numbers, dtype=np.int64)[codes]
 
 
-def holds_clocks(column: Column) -> bool:
+def holds_times_of_day(column: Column) -> bool:
     """Whether most cells are times of day, such as `13:00`, `1 PM`, `13 - 14` or `HE14`."""
     marked = re.compile(r":|[ap]\.?m|\d\s*[-–]\s*\d|^H|\dh\d", re.IGNORECASE)
-    clocks = sum(
-        any(form.fullmatch(cell) for form in (CLOCK, CLOCK_RANGE, _NUMBERED))
+    times_of_day = sum(
+        any(form.fullmatch(cell) for form in (TIME_OF_DAY, TIME_OF_DAY_RANGE, _NUMBERED))
         for cell in column.sample
         if marked.search(cell)
     )
-    return 2 * clocks > len(column.sample)
+    return 2 * times_of_day > len(column.sample)
 
 
-def calendar_dates(columns: Sequence[Column]) -> Stamps:
+def calendar_dates(columns: Sequence[Column]) -> Timestamps:
     """Dates from a year, a month and a day."""
     year, month, day = (np.maximum(whole_numbers(column), 0) for column in columns)
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     real = (year > 0) & (month >= 1) & (month <= 12) & (dates.astype("M8[M]") == months)
-    return Stamps.plain(np.where(real, dates.astype("M8[us]").astype(np.int64), ABSENT))
+    return Timestamps.plain(np.where(real, dates.astype("M8[us]").astype(np.int64), ABSENT))
 
 
-def add_hours(
+def add_time_of_day(
     table: Table,
-    dates: Stamps,
+    dates: Timestamps,
     columns: Sequence[Column],
     stamp: str | None,
     zone: tzinfo | None,
     reading: Reading,
-) -> tuple[Stamps, str | None]:
+) -> tuple[Timestamps, str | None]:
     """The dates with their times of day, and which end of an interval the result marks.
 
     `stamp` is what the options or the header say of that, if anything.
@@ -64,31 +64,33 @@ def add_hours(
     numbers = whole_numbers(columns[0])
     if 2 * np.count_nonzero(numbers != ABSENT) > len(numbers) and numbers.max() <= 300:
         return _numbered(table, days, numbers, columns, stamp, zone, reading), "start"
-    clock, offset = _clocks(table, columns[0], zone, reading)
-    known = (days != ABSENT) & (clock != ABSENT)
-    if any(CLOCK_RANGE.fullmatch(cell) for cell in columns[0].sample):
+    time_of_day, offset = _times_of_day(table, columns[0], zone, reading)
+    known = (days != ABSENT) & (time_of_day != ABSENT)
+    if any(TIME_OF_DAY_RANGE.fullmatch(cell) for cell in columns[0].sample):
         stamp = "start"
-    elif stamp is None and DAY in clock and 0 not in clock:
+    elif stamp is None and DAY in time_of_day and 0 not in time_of_day:
         stamp = "end"
-    return replace(Stamps.plain(np.where(known, days + clock, ABSENT)), offset=offset), stamp
+    return replace(
+        Timestamps.plain(np.where(known, days + time_of_day, ABSENT)), offset=offset
+    ), stamp
 
 
-def _clocks(
+def _times_of_day(
     table: Table, column: Column, zone: tzinfo | None, reading: Reading
 ) -> tuple[Ints, Ints]:
     codes, cells = column.coded
-    clocks, offsets = np.full((2, len(cells)), ABSENT)
+    times_of_day, offsets = np.full((2, len(cells)), ABSENT)
     for i, cell in enumerate(cells):
-        ranged = CLOCK_RANGE.fullmatch(cell)
+        ranged = TIME_OF_DAY_RANGE.fullmatch(cell)
         text = cell.zfill(4) if cell.isdecimal() else cell.rstrip("*")
-        match = CLOCK.fullmatch(ranged[1] if ranged else text)
-        if match and (clock := parse_clock(match[2])) is not None:
-            clocks[i] = clock
+        match = TIME_OF_DAY.fullmatch(ranged[1] if ranged else text)
+        if match and (time_of_day := parse_time_of_day(match[2])) is not None:
+            times_of_day[i] = time_of_day
             offset = mark_offset(match[3], zone) if match[3] else ABSENT
             if offset is None:
                 raise unknown_mark(table.at(int(np.argmax(codes == i))), match[3], reading)
             offsets[i] = offset
-    return clocks[codes], offsets[codes]
+    return times_of_day[codes], offsets[codes]
 
 
 def _numbered(
@@ -99,17 +101,17 @@ def _numbered(
     stamp: str | None,
     zone: tzinfo | None,
     reading: Reading,
-) -> Stamps:
+) -> Timestamps:
     known = (days != ABSENT) & (numbers != ABSENT)
     if not known.any():
-        return Stamps.plain(days)
+        return Timestamps.plain(days)
     column = columns[0]
     per_day, first = _numbering(table, column, numbers[known], stamp, reading)
     step = DAY // per_day
     position = np.where(known, numbers - first, 0)
     within = _within_hour(columns[1]) if len(columns) > 1 else np.zeros_like(days)
     known &= within != ABSENT
-    stamps = Stamps.plain(np.where(known, days + position * step + within, ABSENT))
+    timestamps = Timestamps.plain(np.where(known, days + position * step + within, ABSENT))
     extra = known & (position >= per_day + (stamp == "start"))
     if zone is not None:
         dates = np.unique(days[known])
@@ -128,9 +130,9 @@ def _numbered(
                 and last == per_day == 24
                 and _extra_repeats(table, rows, position, reading)
             ):
-                _place_extra_hour(stamps, rows, position, day, zone)
+                _place_extra_hour(timestamps, rows, position, day, zone)
             elif last >= per_day if length > DAY else last < per_day - 1:
-                stamps.offset[rows] = day - begin
+                timestamps.offset[rows] = day - begin
                 reading.note(
                     f"{table.name}: on a day when the clocks change, {quoted(column.name)} was "
                     "counted from midnight."
@@ -142,7 +144,7 @@ def _numbered(
             f"{per_day} such periods{f' in {zone}' if zone else ''}. If the clocks change then, "
             f"give their zone, as in {reading.option('timezone', 'Europe/Madrid')}."
         )
-    return stamps
+    return timestamps
 
 
 def _numbering(
@@ -203,10 +205,12 @@ def _extra_repeats(table: Table, rows: Flags, position: Ints, reading: Reading) 
     )
 
 
-def _place_extra_hour(stamps: Stamps, rows: Flags, position: Ints, day: int, zone: tzinfo) -> None:
+def _place_extra_hour(
+    timestamps: Timestamps, rows: Flags, position: Ints, day: int, zone: tzinfo
+) -> None:
     first, last = to_utc(day + HOUR * np.arange(24), zone)
     extra = position[rows] == 24
-    wall = stamps.wall[rows] - extra * (24 - int(np.argmax(first != last))) * HOUR
+    wall = timestamps.wall[rows] - extra * (24 - int(np.argmax(first != last))) * HOUR
     first, last = to_utc(wall, zone)
-    stamps.wall[rows] = wall
-    stamps.offset[rows] = wall - np.where(extra, last, first)
+    timestamps.wall[rows] = wall
+    timestamps.offset[rows] = wall - np.where(extra, last, first)

@@ -10,18 +10,23 @@ import numpy as np
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT, SECOND, Flags, Ints
 from cloudnet_env.traces.files.cells import kind_of, name_key, words_of
-from cloudnet_env.traces.files.numbers import read_figures
+from cloudnet_env.traces.files.numbers import read_numbers
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, counted, listing, quoted
 from cloudnet_env.traces.times.columns import end_column, find_time_columns, marks_end, marks_start
-from cloudnet_env.traces.times.time_of_day import add_hours, calendar_dates
-from cloudnet_env.traces.times.timestamps import Stamps, numeric_form, read_stamps, unknown_mark
+from cloudnet_env.traces.times.time_of_day import add_time_of_day, calendar_dates
+from cloudnet_env.traces.times.timestamps import (
+    Timestamps,
+    numeric_form,
+    read_timestamps,
+    unknown_mark,
+)
 from cloudnet_env.traces.zones import ZONE_MARKS, are_akin, header_zone, mark_offset, parse_zone
 
 _ZONE_HEADERS = {"timezone", "tz", "zeitzone", "utcoffset", "tzoffset"}
 _FLAG_WORDS = {"dst", "dstflag", "repeated", "isdst"}
 _FLAGS = {"y", "n", "yes", "no", "true", "false", "t", "f", "0", "1", "s", "w"}
-_CLOCK_NAME = re.compile(r"(?:^[\d\s./:-]+\s[-–]\s[\d\s./:-]+|(?=[A-Z]+/))\(?([A-Z/]{3,11})\)?$")
+_ZONE_NAME = re.compile(r"(?:^[\d\s./:-]+\s[-–]\s[\d\s./:-]+|(?=[A-Z]+/))\(?([A-Z/]{3,11})\)?$")
 _CUT_TIME = re.compile(r"\d(?!\d* [^\W\d]+$)")  # Not a count such as "24 rows".
 _MOST_FOOTER_ROWS = 50
 
@@ -39,7 +44,7 @@ class Timeline:
     """
 
     table: Table
-    stamps: Stamps
+    timestamps: Timestamps
     used: frozenset[int]
     zone: tzinfo | None = None
     stamp: str | None = None
@@ -50,7 +55,7 @@ class Timeline:
         """The rows where `keep` is true."""
         if keep.all():
             return self
-        return replace(self, table=self.table.take(keep), stamps=self.stamps.take(keep))
+        return replace(self, table=self.table.take(keep), timestamps=self.timestamps.take(keep))
 
 
 def read_timeline(table: Table, reading: Reading) -> Timeline:
@@ -63,13 +68,13 @@ def read_timeline(table: Table, reading: Reading) -> Timeline:
         if len(holes):
             reading.note(f"{table.at(holes[0])}: the blank or left-out rows after it are no slots.")
         slots = SECOND * np.arange(1, len(table.rows) + 1)
-        return Timeline(table, Stamps.plain(slots, 0), used, UTC, "start", numbered=True)
+        return Timeline(table, Timestamps.plain(slots, 0), used, UTC, "start", numbered=True)
     first = columns[0]
     calendar = len(columns) >= 3 and first.kind == "number" and not numeric_form(first)
     counts = len(columns) == 1 and first.kind == "number" and not numeric_form(first)
     if counts and not reading.options.time_format:
-        stamps = Stamps.plain(_slot_numbers(table, first, reading), 0)
-        return Timeline(table, stamps, used, UTC, "start", numbered=True)
+        timestamps = Timestamps.plain(_slot_numbers(table, first, reading), 0)
+        return Timeline(table, timestamps, used, UTC, "start", numbered=True)
 
     hours = columns[3 if calendar else 1 :]
     marks = next((c for c in table.columns if _holds_zones(c)), None)
@@ -77,28 +82,30 @@ def read_timeline(table: Table, reading: Reading) -> Timeline:
     last = hours[0] if hours else first
     said = "end" if marks_end(last) else "start" if marks_start(last) else None
     stamp = reading.options.stamp or said
-    stamps = calendar_dates(columns[:3]) if calendar else read_stamps(table, first, reading)
+    timestamps = calendar_dates(columns[:3]) if calendar else read_timestamps(table, first, reading)
     if hours:
-        stamps, stamp = add_hours(table, stamps, hours, stamp, zone, reading)
-    elif (stamps.wall_end != ABSENT).any():
+        timestamps, stamp = add_time_of_day(table, timestamps, hours, stamp, zone, reading)
+    elif (timestamps.wall_end != ABSENT).any():
         stamp = "start"
     elif stamp is None and _ends_days_at_24(first):
         stamp = "end"
     elif stamp == "start" and (ends := end_column(table, first)):
-        stamps = replace(stamps, wall_end=read_stamps(table, ends, reading).wall)
+        timestamps = replace(timestamps, wall_end=read_timestamps(table, ends, reading).wall)
     if marks is not None:
-        stamps = _with_marks(table, stamps, marks, zone, reading)
+        timestamps = _with_marks(table, timestamps, marks, zone, reading)
         used |= {table.columns.index(marks)}
     flags = (i for i, c in enumerate(table.columns) if _FLAG_WORDS & set(words_of(c.name)))
     flag = next((i for i in flags if _holds_flags(table.columns[i])), None)
     if len(columns) > 1 or sum(column.kind == "time" for column in table.columns) > 1:
         reading.note(f"{table.name}: times are from {listing([c.name for c in columns])}.")
-    timeline = Timeline(table, stamps, used if flag is None else used | {flag}, zone, stamp, flag)
-    return timeline.take(_data_rows(table, stamps, columns, reading))
+    timeline = Timeline(
+        table, timestamps, used if flag is None else used | {flag}, zone, stamp, flag
+    )
+    return timeline.take(_data_rows(table, timestamps, columns, reading))
 
 
 def _slot_numbers(table: Table, column: Column, reading: Reading) -> Ints:
-    numbers = read_figures(table, column, reading)
+    numbers = read_numbers(table, column, reading)
     distinct = np.unique(numbers)
     steps = np.diff(distinct)
     if not np.isnan(distinct).any():
@@ -163,14 +170,14 @@ def _zone_texts(column: Column) -> list[str]:
     if _holds_zones(column):
         return [cell for cell in column.sample[:1] if "/" in cell and len(column.sample) == 1]
     # A mark after a range, or one such as CET/CEST, names the clock rather than one offset.
-    endings = {match[1] if (match := _CLOCK_NAME.search(cell)) else "" for cell in column.sample}
+    endings = {match[1] if (match := _ZONE_NAME.search(cell)) else "" for cell in column.sample}
     return [column.name, *endings] if len(endings) == 1 else [column.name]
 
 
 def _with_marks(
-    table: Table, stamps: Stamps, column: Column, zone: tzinfo | None, reading: Reading
-) -> Stamps:
-    """The stamps with the offsets that a column of zones gives them."""
+    table: Table, timestamps: Timestamps, column: Column, zone: tzinfo | None, reading: Reading
+) -> Timestamps:
+    """The timestamps with the offsets that a column of zones gives them."""
     codes, marks = column.coded
     offsets = np.full(len(marks), ABSENT)
     for i, mark in enumerate(marks):
@@ -179,11 +186,15 @@ def _with_marks(
             if offset is None:
                 raise unknown_mark(table.at(int(np.argmax(codes == i))), mark, reading)
             offsets[i] = offset
-    return replace(stamps, offset=np.where(stamps.offset == ABSENT, offsets[codes], stamps.offset))
+    return replace(
+        timestamps, offset=np.where(timestamps.offset == ABSENT, offsets[codes], timestamps.offset)
+    )
 
 
-def _data_rows(table: Table, stamps: Stamps, columns: Sequence[Column], reading: Reading) -> Flags:
-    timed = stamps.wall != ABSENT
+def _data_rows(
+    table: Table, timestamps: Timestamps, columns: Sequence[Column], reading: Reading
+) -> Flags:
+    timed = timestamps.wall != ABSENT
     if timed.all():
         return timed
     untimed = np.flatnonzero(~timed).tolist()

@@ -11,7 +11,7 @@ import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT, DAY, HOUR, MINUTE, SECOND, Flags, Ints
-from cloudnet_env.traces.files.cells import CLOCK, MONTHS, RANGE, STAMP
+from cloudnet_env.traces.files.cells import MONTHS, RANGE, TIME_OF_DAY, TIMESTAMP
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, quoted
 from cloudnet_env.traces.zones import mark_offset, parse_zone
@@ -24,7 +24,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|\+00:
 
 
 @dataclass(frozen=True)
-class Stamps:
+class Timestamps:
     """For each row: its wall time, its offset from UTC, and its range's end. Any may be ABSENT."""
 
     wall: Ints
@@ -32,16 +32,16 @@ class Stamps:
     wall_end: Ints
 
     @classmethod
-    def plain(cls, wall: Ints, offset: int = ABSENT) -> "Stamps":
+    def plain(cls, wall: Ints, offset: int = ABSENT) -> "Timestamps":
         """Times that are not ranges, all with one offset or none."""
         return cls(wall, np.full_like(wall, offset), np.full_like(wall, ABSENT))
 
-    def take(self, rows: Ints | Flags) -> "Stamps":
+    def take(self, rows: Ints | Flags) -> "Timestamps":
         """Those of some rows."""
-        return Stamps(self.wall[rows], self.offset[rows], self.wall_end[rows])
+        return Timestamps(self.wall[rows], self.offset[rows], self.wall_end[rows])
 
 
-def read_stamps(table: Table, column: Column, reading: Reading) -> Stamps:
+def read_timestamps(table: Table, column: Column, reading: Reading) -> Timestamps:
     """The times in a column. A cell that holds none is ABSENT."""
     codes, cells = column.coded
     form = reading.options.time_format
@@ -68,7 +68,7 @@ def numeric_form(column: Column) -> str | None:
         return None
     middle = cells[len(cells) // 2]
     pattern = _COMPACT.get(len(middle))
-    # As seconds, a figure that starts with 20 is in 2033 or later.
+    # As seconds, a number that starts with 20 is in 2033 or later.
     if pattern and middle.isdecimal() and middle.startswith(("19", "20")):
         alike = [cell for cell in cells if len(cell) == len(middle)]
         if all(_strptime(cell, pattern) for cell in alike):
@@ -86,7 +86,7 @@ def _number(cell: str) -> float:
         return np.nan
 
 
-def _from_numbers(cells: list[str], form: str) -> Stamps:
+def _from_numbers(cells: list[str], form: str) -> Timestamps:
     numbers = np.array([_number(cell) for cell in cells])
     if form == "excel":
         # A serial day is precise to about a microsecond, but is often saved with fewer digits.
@@ -95,7 +95,7 @@ def _from_numbers(cells: list[str], form: str) -> Stamps:
         times = np.round(numbers * _EPOCH_UNITS[form])
     known = np.abs(times) < 2.5e17
     wall = np.where(known, np.where(known, times, 0).astype(np.int64), ABSENT)
-    return Stamps.plain(wall, ABSENT if form == "excel" else 0)
+    return Timestamps.plain(wall, ABSENT if form == "excel" else 0)
 
 
 def _strptime(cell: str, pattern: str) -> datetime | None:
@@ -105,22 +105,22 @@ def _strptime(cell: str, pattern: str) -> datetime | None:
         return None
 
 
-def _from_pattern(cells: list[str], pattern: str, reading: Reading) -> Stamps:
+def _from_pattern(cells: list[str], pattern: str, reading: Reading) -> Timestamps:
     if not re.search("%[Yycx]", pattern):
         raise InputError(
             f"{reading.option('time_format', pattern)} gives no year. It must be a strptime "
             f"pattern with %Y or %y, or one of {', '.join(_EPOCH_UNITS)} and excel."
         )
-    stamps = Stamps.plain(np.full(len(cells), ABSENT))
+    timestamps = Timestamps.plain(np.full(len(cells), ABSENT))
     for i, cell in enumerate(cells):
         if moment := _strptime(cell, pattern):
-            stamps.wall[i] = (moment.replace(tzinfo=None) - _EPOCH) // _MICROSECOND
+            timestamps.wall[i] = (moment.replace(tzinfo=None) - _EPOCH) // _MICROSECOND
             offset = moment.utcoffset()
-            stamps.offset[i] = ABSENT if offset is None else offset // _MICROSECOND
-    return stamps
+            timestamps.offset[i] = ABSENT if offset is None else offset // _MICROSECOND
+    return timestamps
 
 
-def _from_iso(cells: list[str]) -> Stamps | None:
+def _from_iso(cells: list[str]) -> Timestamps | None:
     """The commonest form, all at once: ISO times that are all in UTC, or all without a zone."""
     endings = {match[1] if (match := _ISO.fullmatch(cell)) else "other" for cell in cells}
     ending = endings.pop()
@@ -130,7 +130,7 @@ def _from_iso(cells: list[str]) -> Stamps | None:
         times = np.array([cell.removesuffix(ending or "")[:26] for cell in cells], dtype="M8[us]")
     except ValueError:
         return None
-    return Stamps.plain(times.astype(np.int64), 0 if ending else ABSENT)
+    return Timestamps.plain(times.astype(np.int64), 0 if ending else ABSENT)
 
 
 Parts = tuple[str, str, str]
@@ -141,8 +141,8 @@ def _split(cell: str) -> tuple[Parts | None, Parts | None]:
     if len(cell) > 120:
         return None, None
     first, *rest = RANGE.split(cell, maxsplit=1)
-    start = STAMP.fullmatch(first)
-    end = (STAMP.fullmatch(rest[0]) or CLOCK.fullmatch(rest[0])) if rest else None
+    start = TIMESTAMP.fullmatch(first)
+    end = (TIMESTAMP.fullmatch(rest[0]) or TIME_OF_DAY.fullmatch(rest[0])) if rest else None
     if not start or (rest and not end):
         return None, None
     return _parts(start), _parts(end) if end else None
@@ -152,7 +152,7 @@ def _parts(match: re.Match[str]) -> Parts:
     return match[1] or "", match[2] or "", match[3] or ""
 
 
-def _from_text(table: Table, column: Column, reading: Reading) -> Stamps:
+def _from_text(table: Table, column: Column, reading: Reading) -> Timestamps:
     codes, cells = column.coded
     parts = _unglued([_split(cell) for cell in cells])
     dates = {part[0]: i for i, pair in reversed(list(enumerate(parts))) for part in pair if part}
@@ -164,20 +164,24 @@ def _from_text(table: Table, column: Column, reading: Reading) -> Stamps:
     order = _date_order(table.name, dates, place, reading)
     days = {text: _parse_date(text, order) for text in dates}
     zone = parse_zone(reading.options.timezone) if reading.options.timezone else None
-    stamps = Stamps.plain(np.full(len(cells), ABSENT))
+    timestamps = Timestamps.plain(np.full(len(cells), ABSENT))
     for i, (start, end) in enumerate(parts):
-        if not start or (day := days[start[0]]) is None or (clock := parse_clock(start[1])) is None:
+        if (
+            not start
+            or (day := days[start[0]]) is None
+            or (time_of_day := parse_time_of_day(start[1])) is None
+        ):
             continue
-        stamps.wall[i] = day + clock
+        timestamps.wall[i] = day + time_of_day
         if start[2] and "/" not in start[2]:
             offset = _cached_offset(start[2], zone)
             if offset is None:
                 raise unknown_mark(place(i), start[2], reading)
-            stamps.offset[i] = offset
-        if end and (end_clock := parse_clock(end[1])) is not None:
-            end_day = days[end[0]] if end[0] else day + DAY * (end_clock < clock - HOUR)
-            stamps.wall_end[i] = ABSENT if end_day is None else end_day + end_clock
-    return stamps
+            timestamps.offset[i] = offset
+        if end and (end_time := parse_time_of_day(end[1])) is not None:
+            end_day = days[end[0]] if end[0] else day + DAY * (end_time < time_of_day - HOUR)
+            timestamps.wall_end[i] = ABSENT if end_day is None else end_day + end_time
+    return timestamps
 
 
 @cache
@@ -205,13 +209,15 @@ def _unglued(
         if end or not re.fullmatch(r"-\d\d?(:\d\d)?", start[2]):
             return parts
         marks.add(start[2])
-        lengths[((parse_clock(start[2][1:]) or 0) - (parse_clock(start[1]) or 0)) % DAY] += 1
+        lengths[
+            ((parse_time_of_day(start[2][1:]) or 0) - (parse_time_of_day(start[1]) or 0)) % DAY
+        ] += 1
     if len(marks) < 2 or 3 * max(lengths.values()) <= 2 * lengths.total():
         return parts
     return [((*s[:2], ""), ("", s[2][1:], "")) if s else (None, None) for s, _ in parts]
 
 
-def parse_clock(text: str) -> int | None:
+def parse_time_of_day(text: str) -> int | None:
     """The time of day that `13:05`, `1:05:30.5 PM` or `130530` stands for. 24:00 is allowed."""
     fields = re.findall(r"\d+", text) or ["0"]
     if len(fields[0]) > 2:
@@ -223,8 +229,8 @@ def parse_clock(text: str) -> int | None:
         if hour > 12:
             return None
         hour = hour % 12 + 12 * (half == "pm")
-    clock = hour * HOUR + minute * MINUTE + second * SECOND + fraction
-    return clock if minute < 60 and second <= 60 and clock <= DAY else None
+    time_of_day = hour * HOUR + minute * MINUTE + second * SECOND + fraction
+    return time_of_day if minute < 60 and second <= 60 and time_of_day <= DAY else None
 
 
 def _parse_date(text: str, order: str) -> int | None:

@@ -134,7 +134,7 @@ def _follows(column: Column, leader: Column) -> bool:
 def value_columns(
     timeline: Timeline, keys: Ints, long: bool, log: bool, reading: Reading
 ) -> list[Column]:
-    """The columns of figures to read: those that the options name, or all if that is safe."""
+    """The columns of numbers to read: those that the options name, or all if that is safe."""
     table, options = timeline.table, reading.options
     if options.columns and (options.aggregate or reading.role or not log):
         found = (table.find(name, "columns", reading) for name in options.columns)

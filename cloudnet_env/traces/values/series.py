@@ -10,10 +10,10 @@ from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
 from cloudnet_env.traces.durations import ABSENT, DAY, SECOND, Flags, Ints, format_time, parse_shift
-from cloudnet_env.traces.files.numbers import read_figures
+from cloudnet_env.traces.files.numbers import read_numbers
 from cloudnet_env.traces.files.table import Table
 from cloudnet_env.traces.reading import Reading, quoted
-from cloudnet_env.traces.times.daylight_saving import instants, never_shown, rows_by_key
+from cloudnet_env.traces.times.daylight_saving import instants, nonexistent, rows_by_key
 from cloudnet_env.traces.times.frequency import intervals, is_irregular, refuse_strays
 from cloudnet_env.traces.times.timeline import Timeline, read_timeline
 from cloudnet_env.traces.values.selection import filtered, series_keys, text_columns, value_columns
@@ -119,23 +119,23 @@ def read_series(table: Table, reading: Reading) -> list[Series]:
     counting = options.aggregate == "count"
     columns = [] if counting else value_columns(timeline, keys, bool(names), log, reading)
     limits.check_shape(table.name, 1, max(1, len(names)) * max(1, len(columns)))
-    figures = {column: read_figures(table, column, reading) for column in columns}
+    numbers = {column: read_numbers(table, column, reading) for column in columns}
     if not columns and reading.role not in ("", "arrivals"):
         raise InputError(f"{table.name} has no column of numbers to read as {reading.role}.")
     blank = np.full(len(keys), bool(columns))
-    for values in figures.values():
+    for values in numbers.values():
         blank &= np.isnan(values)
     if blank.any() and not blank.all():
         # Some exports give every day 24 rows, and leave the one of spring's skipped hour empty.
-        keep = ~(blank & never_shown(timeline))
+        keep = ~(blank & nonexistent(timeline))
         timeline, keys = timeline.take(keep), keys[keep]
-        figures = {column: values[keep] for column, values in figures.items()}
+        numbers = {column: values[keep] for column, values in numbers.items()}
 
     whole = _counted_rows(timeline, keys, len(names), log, reading)
     method = options.aggregate or ("sum" if reading.role == "arrivals" else "mean")
     measures = [
         replace(whole, name=column.name, values=values, method=method)
-        for column, values in figures.items()
+        for column, values in numbers.items()
     ] or [whole]
     if not names:
         return measures
@@ -168,7 +168,7 @@ def _counted_rows(
         files=(table.name,),
         step=step,
         method="sum",
-        zone=timeline.zone or (None if (timeline.stamps.offset == ABSENT).any() else UTC),
+        zone=timeline.zone or (None if (timeline.timestamps.offset == ABSENT).any() else UTC),
         numbered=timeline.numbered,
         extent=(int(starts.min()), int(ends.max())),
         labels={c.name: c.sample[0] for c in words if len(c.sample) == 1},
@@ -188,9 +188,9 @@ def _shift(timeline: Timeline, reading: Reading) -> int:
 
 def _rough_times(timeline: Timeline) -> Ints:
     """UTC where the file gives an offset, and the wall clock elsewhere."""
-    offset = timeline.stamps.offset
+    offset = timeline.timestamps.offset
     known = offset != ABSENT
-    return timeline.stamps.wall - offset if known.all() else timeline.stamps.wall
+    return timeline.timestamps.wall - offset if known.all() else timeline.timestamps.wall
 
 
 def _within_bounds(timeline: Timeline, reading: Reading) -> Timeline:

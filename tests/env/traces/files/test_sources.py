@@ -204,7 +204,7 @@ def test_figures_are_read_exactly_or_the_decimal_mark_is_asked_for(
     try:
         trace = read_trace(path)
     except InputError as error:
-        assert "no other figure tells which" in str(error)
+        assert "no other number tells which" in str(error)
         trace = read_trace(path, decimal=style[1])
     assert trace.values[:, 0].tolist() == values
 
