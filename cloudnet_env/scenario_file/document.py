@@ -5,9 +5,11 @@ import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import urljoin
 
 from cloudnet_env.checks import unknown
 from cloudnet_env.errors import InputError
+from cloudnet_env.traces.files.downloads import as_url, local_copy
 from cloudnet_env.traces.options import TraceOptions
 from cloudnet_env.traces.reading import SHARED_OPTIONS, Reading, Style
 
@@ -17,13 +19,48 @@ Document = dict[str, Any]
 FORMAT = 1
 MAX_BYTES = 64 * 2**20
 ROLES = ("prices", "arrivals", "carbon", "link_cost")
-SETTINGS = ("name", "horizon", "holding_cost", "leftover_cost")
+SETTINGS = ("name", "horizon", "holding_cost", "leftover_cost", "start_queues")
 NETWORK_KEYS = ("center_capacity", "congestion", "link_capacity", "link_cost")
 _CARBON_KEYS = ("price", "unit")
 
 
 def read_document(path: Path) -> Document:
-    """The content of a scenario file."""
+    """The content of a scenario file.
+
+    Args:
+        path: the file, or its URL. The files that a fetched one names are URLs relative to it.
+
+    Returns:
+        Its keys and tables, not yet checked.
+    """
+    url = as_url(path)
+    if url is None:
+        return _read_toml(path)
+    with local_copy(url, Reading(TraceOptions())) as copy:
+        document = _read_toml(copy)
+        if not document:
+            raise InputError("the reply is empty.")
+    return dict(_with_urls(document, url))
+
+
+def _with_urls(node: Any, base: str, key: str = "") -> Any:
+    """A fetched document with each file as a URL, so that it cannot name one of the user's."""
+    if isinstance(node, dict):
+        return {name: _with_urls(value, base, name) for name, value in node.items()}
+    if isinstance(node, list):
+        return [_with_urls(value, base, key) for value in node]
+    if key != "file" or not isinstance(node, str):
+        return node
+    try:
+        url = as_url(urljoin(base, node))
+    except ValueError:
+        url = None
+    if url is None:
+        raise InputError(f"A scenario that is fetched can name only URLs, not {node!r}.")
+    return url
+
+
+def _read_toml(path: Path) -> Document:
     try:
         if not path.is_file():
             raise InputError(f"There is no scenario file {path}. Check its name and folder.")

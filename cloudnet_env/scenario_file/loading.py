@@ -23,12 +23,20 @@ from cloudnet_env.scenario_file.document import (
 )
 from cloudnet_env.scenario_file.entries import per_center, per_link, varying_link_cost
 from cloudnet_env.traces.files.cells import name_key
+from cloudnet_env.traces.files.downloads import allow_downloads
 from cloudnet_env.traces.reading import Reading, Style, quoted
 from cloudnet_env.traces.trace import Trace, read_aligned
 
 
-def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """The scenario that a TOML file describes. Paths in the file are relative to it.
+def load_scenario(path: str | os.PathLike[str], *, download: bool = False) -> Scenario:
+    """The scenario that a TOML file describes.
+
+    Args:
+        path: the file, or its URL. Paths in the file are relative to it.
+        download: fetch the URLs in the file that are not in the cache yet.
+
+    Returns:
+        A recorded scenario, whose `notes` say what was read and what was assumed.
 
     Raises:
         InputError: if the file, or a trace that it names, cannot be used as it is.
@@ -37,7 +45,8 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     document = read_document(path)
     name = path.stem if path.stem != "scenario" else path.resolve().parent.name
     try:
-        return build_scenario({"name": name or path.stem} | document, path.parent, "file")[0]
+        with allow_downloads(download):
+            return build_scenario({"name": name or path.stem} | document, path.parent, "file")[0]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -68,8 +68,10 @@ def _entries(prefix: str, entries: dict[str, Any]) -> list[str]:
     ]
 
 
-def _path_from(folder: Path, path: Path) -> str:
-    """Relative where the two share a folder, so that they can be moved together."""
+def _path_from(folder: Path, path: Path | str) -> str:
+    """Relative where the two share a folder, so that they can be moved together. A URL stays."""
+    if isinstance(path, str):
+        return path
     folder, path = folder.resolve(), path.parent.resolve() / path.name
     shared = folder.parts[:2] == path.parts[:2]
     return Path(os.path.relpath(path, folder) if shared else path).as_posix()

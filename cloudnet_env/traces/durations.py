@@ -33,7 +33,7 @@ def distinct_times(times: Ints) -> Ints:
 
 def parse_duration(text: str, most: int = 366 * DAY) -> int | None:
     """The length that `15min` or `1 hour` stands for, if it is from 1 ms to `most`."""
-    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)?\s*([a-zA-Z]+)", text.strip())
+    match = re.fullmatch(r"(\d{1,12}(?:\.\d+)?)?\s*([a-zA-Z]+)", text.strip())
     if match and match[2] != "M":  # pandas users write M for a month.
         for unit, names in _UNITS.items():
             if match[2].lower() in names:

@@ -8,6 +8,11 @@ MAX_COLUMNS = 10_000
 MAX_LINE_BYTES = 4 * 2**20
 # A workbook's texts are held in memory whole, unlike the rows of its sheets.
 MAX_WORKBOOK_TEXT_BYTES = 256 * 2**20
+# One JSON value is held in memory whole too, at about five times its size, unlike JSON Lines.
+MAX_JSON_BYTES = 256 * 2**20
+MAX_DEPTH = 32
+# The longest Retry-After that is waited for.
+MAX_WAIT_SECONDS = 120
 # Tables of numbers shrink about fivefold. A file that shrinks this much is refused as soon as
 # it passes the threshold, rather than after unpacking MAX_BYTES of it.
 MAX_PACKING_RATIO = 200

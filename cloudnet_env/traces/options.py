@@ -52,16 +52,23 @@ class TraceOptions:
     date_order: str | None = _option(
         "choice", "day-first|month-first|year-first", "How to read a date such as 01/02/2024."
     )
+    date: str | None = _option("text", "DATE", "The ISO date of a file whose rows have only hours.")
     time_format: str | None = _option(
         "text", "FORMAT", "A strptime pattern, or epoch-s, epoch-ms, epoch-us, epoch-ns or excel."
     )
     repeated_hour: str | None = _option(
         "choice", "in-order|reversed|hour-25", "How the rows of autumn's repeated hour are listed."
     )
+    skipped_hour: str | None = _option(
+        "choice", "drop", "Leave out rows in the hour that the clocks skip in spring."
+    )
     aggregate: str | None = _option(
         "choice", "mean|sum|count", "How rows become a slot. 'count' counts the rows of a log."
     )
     log: bool = _option("flag", "", "Rows are single events or samples, not intervals.", False)
+    missing: tuple[str, ...] = _option(
+        "names", "VALUE", "A value that stands for a gap, such as -9999; or 'none' if all are real."
+    )
     fill: str | None = _option(
         "choice", "previous|zero", "Fill gaps with the last value before them, or with 0."
     )
@@ -74,6 +81,8 @@ class TraceOptions:
     delimiter: str | None = _option("text", "CHARACTER", "What parts the cells; or tab, or space.")
     encoding: str | None = _option("text", "NAME", "The text's encoding, such as cp1250.")
     sheet: tuple[str, ...] = _option("names", "NAME", "A sheet of a workbook to read, or 'all'.")
+    records: tuple[str, ...] = _option("names", "NAME", "In JSON, a list of records to read.")
+    partial: bool = _option("flag", "", "Read a reply that holds only some of its records.", False)
     header_row: int | None = _option("count", "N", "The header's row, from 1; 0 if there is none.")
 
     @classmethod
@@ -153,6 +162,9 @@ def _pairs(value: Any, metavar: str) -> Pairs:
         return tuple((str(key), _text(one)) for key, some in value.items() for one in _listed(some))
     pairs = []
     for item in _listed(value):
+        if isinstance(item, tuple) and len(item) == 2:
+            pairs.append((_text(item[0]), _text(item[1])))
+            continue
         if not isinstance(item, str) or "=" not in item[1:]:
             raise InputError(f"it must have the form {metavar}")
         # Names of series often hold "=" themselves, as in up{job="web"}; a new name seldom does.
@@ -168,6 +180,11 @@ def _check_meaning(name: str, value: Any) -> None:
         raise InputError("it must be a length from 1ms to 366d, such as 30s, 15min, 1h or 1d")
     if name == "shift" and parse_shift(value) is None:
         raise InputError("it must be a length with a sign, of 100 years at most, such as -52w")
+    if name == "date":
+        try:
+            date.fromisoformat(value)
+        except ValueError:
+            raise InputError("it must be an ISO date, such as 2024-01-31") from None
     if name == "delimiter" and (len(value) != 1 or value in '"\r\n\0'):
         raise InputError("it must be one character, or tab, or space")
     if name == "encoding":

@@ -19,12 +19,15 @@ class Reading:
     Attributes:
         style: where the user gives options, so that a message shows what to type there.
         role: the trace's part in a scenario, such as "prices". Empty for a trace alone.
+        answers: the options that an error suggests first. The reader tries them, to find the
+            questions that would come next.
     """
 
     options: TraceOptions
     style: Style = "python"
     role: str = ""
     notes: list[str] = field(default_factory=list)
+    answers: dict[str, Any] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
         """Tell the user of an assumption, once."""
@@ -32,26 +35,51 @@ class Reading:
             self.notes.append(text)
 
     def option(self, name: str, value: Any = True) -> str:
-        """The option `name` set to `value`, as this user would type it. A pair is a tuple."""
+        """An option and its value, as this user would type them.
+
+        Args:
+            name: the option's name in Python.
+            value: a list for several values, and a tuple for a pair.
+
+        Returns:
+            Text such as `--prices-fill zero`, `fill='zero'` or `fill = "zero" under [prices]`.
+        """
+        items = value if isinstance(value, list) else [value]
+        if self.style == "command":
+            words = ("=".join(item) if isinstance(item, tuple) else str(item) for item in items)
+            flag = self.named(name)
+            return flag if value is True else " ".join(f"{flag} {_shell_word(w)}" for w in words)
+        if items and isinstance(items[0], tuple):
+            value = {}
+            for key, _ in items:
+                alike = [one for other, one in items if other == key]
+                value[key] = alike if len(alike) > 1 else alike[0]
+        elif len(items) == 1:
+            value = items[0]
+        if self.style == "python":
+            return f"{name}={value!r}"
+        return f"{name} = {toml_value(value)} {self._place(name)}"
+
+    def named(self, name: str) -> str:
+        """An option without a value, for a hint to which the file offers no example."""
         if self.style == "command":
             prefix = f"{self.role}-" if self.role and name != "slot" else ""
-            flag = f"--{prefix}{flag_name(name)}"
-            if value is True:
-                return flag
-            if isinstance(value, list):
-                return " ".join(self.option(name, item) for item in value)
-            word = "=".join(value) if isinstance(value, tuple) else str(value)
-            return f"{flag} {_shell_word(word)}"
-        if self.style == "python":
-            return f"{name}={dict([value]) if isinstance(value, tuple) else value!r}"
-        place = f"under [{self.role}]" if name != "slot" else "at the top of the scenario file"
-        return (
-            f"{name} = {toml_value(dict([value]) if isinstance(value, tuple) else value)} {place}"
-        )
+            return f"--{prefix}{flag_name(name)}"
+        return f"{name}=…" if self.style == "python" else f"{name} {self._place(name)}"
+
+    def _place(self, name: str) -> str:
+        return f"under [{self.role}]" if name != "slot" else "at the top of the scenario file"
+
+    def suggest(self, **options: Any) -> str:
+        """Options that together answer an error's question. The first to be suggested are kept."""
+        if not self.answers:
+            self.answers.update(options)
+        joint = {"command": " ", "python": ", ", "file": " and "}[self.style]
+        return joint.join(self.option(name, value) for name, value in options.items())
 
     def either(self, name: str, *values: Any) -> str:
-        """The option with each of `values`, as alternatives."""
-        return " or ".join(self.option(name, value) for value in values)
+        """The option with each of `values`, suggested as alternatives."""
+        return " or ".join(self.suggest(**{name: value}) for value in values)
 
 
 def flag_name(option: str) -> str:

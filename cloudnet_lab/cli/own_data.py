@@ -9,6 +9,7 @@ import typer
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario_file.carbon import TONNES_PER_MWH
 from cloudnet_env.scenario_file.document import Document
+from cloudnet_env.traces.files.downloads import as_url, cached_path
 from cloudnet_env.traces.reading import SHARED_OPTIONS, flag_name
 from cloudnet_lab.cli.reader_options import READER_OPTIONS, given, parameters
 
@@ -21,7 +22,7 @@ PARAMETERS = [
 
 
 def _files(text: str) -> Any:
-    return typer.Option(metavar="FILE", help=f"{text} Repeat it for more files.")
+    return typer.Option(metavar="FILE", help=f"{text} Repeat it for more files or URLs.")
 
 
 Prices = Annotated[list[str] | None, _files("Energy prices, a series for each data center.")]
@@ -58,5 +59,6 @@ def document_of(values: Mapping[str, Any], scenario: str | None) -> Document | N
         )
     if not (values["prices"] and values["arrivals"]):
         raise InputError(f"{flags[-1]} needs both --prices FILE and --arrivals FILE.")
-    name = Path(values["arrivals"][0]).name.split(".")[0].strip("*?-_ ")
+    first = values["arrivals"][0]
+    name = (cached_path(first) if as_url(first) else Path(first)).name.split(".")[0].strip("*?-_ ")
     return {"name": name or "custom"} | document

@@ -1,5 +1,6 @@
 """The reader's options as a command's, made from their one declaration."""
 
+import functools
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields
@@ -7,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from cloudnet_env.traces.files.downloads import allow_downloads
 from cloudnet_env.traces.options import TraceOptions
 from cloudnet_env.traces.reading import flag_name
 
@@ -44,6 +46,21 @@ def with_parameters(*groups: Iterable[inspect.Parameter]) -> Callable[[Command],
         return command
 
     return decorate
+
+
+def with_download(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with the flag `--download`, which holds for every scenario file that it loads."""
+
+    @functools.wraps(command)
+    def run(*arguments: Any, download: bool = False, **options: Any) -> None:
+        with allow_downloads(download):
+            command(*arguments, **options)
+
+    flag = typer.Option("--download", help="Fetch the URLs in a scenario file, unless cached.")
+    parameter = inspect.Parameter(
+        "download", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Annotated[bool, flag]
+    )
+    return with_parameters([parameter])(run)
 
 
 def given(values: Mapping[str, Any], names: Iterable[str], role: str = "") -> dict[str, Any]:

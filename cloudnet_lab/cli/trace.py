@@ -22,7 +22,7 @@ _CELLS_AT_ONCE = 100_000
 def trace(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="CSV, TSV or xlsx, also gzipped or zipped."),
+        typer.Argument(metavar="FILE...", help="A path or URL of CSV, xlsx, JSON or Parquet."),
     ],
     **options: Any,
 ) -> None:

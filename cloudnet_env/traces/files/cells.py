@@ -57,14 +57,21 @@ NUMBER = re.compile(
     r"((?:\d(?:[\d.,'’]|\s(?=\d{3}))*|[.,]\d+)(?:[eE][-+]?\d+)?)"
     r"(\s?[$€£¥₹%](?:/\w+)?|\s[^\W\d][\w/]{0,11}|[kKMG](?:\s[\w/]{1,12})?|-)?(?(1)\))"
 )
+_INFINITY = re.compile(r"[-+−]?(?:inf|infinity|∞)", re.IGNORECASE)
+_BYTE = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
+IP_ADDRESS = re.compile(rf"{_BYTE}(?:\.{_BYTE}){{3}}")
+HOUR_WORDS = {"hour", "hours", "he", "hr", "hourending", "hora", "stunde", "heure", "ora", "time"}
+PERIOD_WORDS = {"period", "settlementperiod", "periodo", "periode", "interval", "sp", "quarter"}
 _TIME_WORDS = frozenset(
     {"time", "timestamp", "datetime", "date", "day", "hour", "minute", "period", "interval"}
     | {"ts", "epoch", "unixtime", "utc", "gmt", "mtu", "slot", "datum", "zeit", "uhrzeit"}
     | {"zeitstempel", "zeitpunkt", "fecha", "hora", "heure", "tid", "dato", "start", "when"}
+    | {"timestamps", "times", "unix"}
 )
 _TIME_QUALIFIERS = frozenset(
     {"unix", "stamp", "s", "sec", "seconds", "ms", "millis", "milliseconds", "us", "ns", "local"}
     | {"end", "begin", "event", "created", "at", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm"}
+    | {"ending", "beginning", "submit", "submitted", "arrival", "arrived", "relative"}
 )
 
 
@@ -85,7 +92,9 @@ def kind_of(cell: str) -> Kind:
         TIMESTAMP.fullmatch(e) or TIME_OF_DAY.fullmatch(e) for e in end
     ):
         return "time"
-    return "number" if NUMBER.fullmatch(text) else "text"
+    if NUMBER.fullmatch(text):
+        return "text" if IP_ADDRESS.fullmatch(text) else "number"
+    return "number" if _INFINITY.fullmatch(text) else "text"
 
 
 def tidy(name: str) -> str:

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import re
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -24,14 +25,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ("cp1251", "shift_jis", "gbk", "euc_kr")
 _OTHER_FORMATS = (
     (rb"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook"),
-    (rb"PAR1", "a Parquet file"),
     (rb"%PDF", "a PDF"),
     (rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!", "an archive other than gzip or zip"),
-    (rb"(\xef\xbb\xbf)?\s*<[!?a-zA-Z][^\n,;\t]*>\s*(<|\n)", "HTML or XML"),
-    (rb"(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*\"[^\"]*\"\s*:", "JSON"),
+    (rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|[!?a-z][^\n,;\t]*>\s*(<|\n))", "HTML or XML"),
 )
+_JSON = re.compile(r'\s*(?:\{\s*(?:"[^"]*"\s*:|\})|\[\s*(?:[\[{\]]|(?:[-\d.]+|"[^"]*")\s*,))')
 
 
 @contextmanager
@@ -80,7 +81,7 @@ def _only_member(path: Path, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     return members[0]
 
 
-def blocks(path: Path) -> Iterator[bytes]:
+def _blocks(path: Path) -> Iterator[bytes]:
     """The unpacked bytes, piece by piece, until they pass a limit."""
     size = 0
     with open_bytes(path) as stream:
@@ -93,6 +94,20 @@ def blocks(path: Path) -> Iterator[bytes]:
             yield block
 
 
+@contextmanager
+def unpacked_copy(path: Path) -> Iterator[IO[bytes]]:
+    """The bytes, for a format that is read by seeking, which gzip does from the start each time."""
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(_blocks(path))
+        yield copy
+
+
+def is_json(head: bytes) -> bool:
+    """Whether a file that begins with these bytes is JSON or JSON Lines."""
+    text = head.decode(_marked_encoding(head) or "utf-8", "replace")
+    return bool(_JSON.match(text.lstrip("\ufeff")))
+
+
 @dataclass(frozen=True)
 class TextFile:
     """A file that is known to decode, and to be within the limits on size."""
@@ -100,6 +115,7 @@ class TextFile:
     path: Path
     encoding: str
     line_count: int
+    size: int
 
     def lines(self) -> Iterator[str]:
         """Its lines with their ends, and without byte-order or end-of-file marks."""
@@ -117,8 +133,9 @@ def survey(path: Path, head: bytes, reading: Reading) -> TextFile:
         if re.match(pattern, head):
             raise InputError(f"{path.name} is {kind}, not a table. Save it as CSV or xlsx.")
     declared = _marked_encoding(head) or reading.options.encoding
+    longest = limits.MAX_JSON_BYTES if is_json(head) else limits.MAX_LINE_BYTES
     try:
-        return TextFile(path, declared or "utf-8", _count_lines(path, declared or "utf-8", reading))
+        return _measure(path, declared or "utf-8", longest, reading)
     except _Undecodable as error:
         # Western text has its accents one at a time. Runs of high bytes are another script.
         if declared or re.search(rb"[\x80-\xff]{3}|(?:[\x80-\xff].?){4}", error.line):
@@ -126,11 +143,10 @@ def survey(path: Path, head: bytes, reading: Reading) -> TextFile:
         shown = quoted(error.line.decode("cp1252", "replace").strip())
         reading.note(
             f"{path.name} is not UTF-8, and was read as Windows-1252: row {error.row} is {shown}. "
-            "If that looks wrong, give its code page, as in "
-            f"{reading.option('encoding', 'cp1250')}."
+            f"If that looks wrong, give its code page with {reading.named('encoding')}."
         )
     try:
-        return TextFile(path, "cp1252", _count_lines(path, "cp1252", reading))
+        return _measure(path, "cp1252", longest, reading)
     except _Undecodable as error:
         raise error.explained(path, "UTF-8 or Windows-1252", reading) from None
 
@@ -155,31 +171,38 @@ class _Undecodable(Exception):
 
     def explained(self, path: Path, tried: str, reading: Reading) -> InputError:
         """The error for the user."""
+        readings = {name: self.line.decode(name, "replace").strip() for name in _CODE_PAGES}
+        examples = [
+            f"{reading.option('encoding', name)} it is {quoted(text[:30])}"
+            for name, text in readings.items()
+            if "\ufffd" not in text and name != reading.options.encoding
+        ]
         return InputError(
-            f"{path.name}, row {self.row}: the text is not {tried}. Give its encoding, as in "
-            f"{reading.either('encoding', 'cp1251', 'shift_jis', 'gbk')}."
+            f"{path.name}, row {self.row}: the text is not {tried}. Give its encoding with "
+            f"{'. With '.join([reading.named('encoding'), *examples])}."
         )
 
 
-def _count_lines(path: Path, encoding: str, reading: Reading) -> int:
+def _measure(path: Path, encoding: str, longest_line: int, reading: Reading) -> TextFile:
     decoder = codecs.getincrementaldecoder(encoding)()
-    feeds = returns = unbroken = 0
+    feeds = returns = unbroken = size = 0
     try:
-        for block in blocks(path):
+        for block in _blocks(path):
+            size += len(block)
             text = decoder.decode(block)
             if "\0" in text:
                 raise InputError(
                     f"{path.name} is not a text file: it holds NUL bytes. Save it as CSV or "
-                    f"xlsx, or give its encoding, as in {reading.option('encoding', 'utf-16-le')}."
+                    f"xlsx, or give its encoding with {reading.named('encoding')}."
                 )
             before = feeds + returns
             feeds += text.count("\n")
             returns += text.count("\r") if not feeds else 0
             unbroken = unbroken + len(block) if feeds + returns == before else 0
-            if unbroken >= limits.MAX_LINE_BYTES:
+            if unbroken >= longest_line:
                 raise InputError(
                     f"{path.name} has a line longer than the limit of "
-                    f"{limits.MAX_LINE_BYTES // 2**20} MiB. A table needs one row for each time."
+                    f"{longest_line // 2**20} MiB. A table needs one row for each time."
                 )
             limits.check_shape(path.name, feeds or returns, 1)
         decoder.decode(b"", final=True)
@@ -187,7 +210,7 @@ def _count_lines(path: Path, encoding: str, reading: Reading) -> int:
         raise _Undecodable(error, feeds) from None
     except UnicodeError as error:
         raise InputError(
-            f"{path.name} is not {encoding} text ({error}). Give its encoding in full, as in "
-            f"{reading.option('encoding', 'utf-16-le')}."
+            f"{path.name} is not {encoding} text ({error}). Give its encoding in full, with "
+            f"{reading.named('encoding')}."
         ) from None
-    return (feeds or returns) + 1
+    return TextFile(path, encoding, (feeds or returns) + 1, size)

@@ -12,13 +12,12 @@ from cloudnet_env.traces import limits
 from cloudnet_env.traces.files.cells import kind_of
 from cloudnet_env.traces.files.decoding import TextFile
 from cloudnet_env.traces.files.headers import HEAD_ROWS, build_table
+from cloudnet_env.traces.files.logs import read_log
 from cloudnet_env.traces.files.table import Row, Table
-from cloudnet_env.traces.reading import Reading, listing, quoted
+from cloudnet_env.traces.reading import Reading
 
 _HEAD_CHARACTERS = 4 * 2**20
-# The Common Log Format of web servers. Its extensions add fields at the end.
-_ACCESS_LOG = re.compile(r'(\S+) \S+ \S+ \[([^\]]{20,32})\] "((?:[^"\\]|\\.)*)" (\d{3}) (\d+|-)')
-_ACCESS_COLUMNS = ("client", "time", "request", "status", "bytes")
+_COMMENT = re.compile(r"[#;%]+\s*(?:\w+:)?")
 
 
 def read_delimited(file: TextFile, reading: Reading) -> Table:
@@ -35,24 +34,26 @@ def read_delimited(file: TextFile, reading: Reading) -> Table:
     if head and (declared := re.fullmatch(r'"?sep=([^"\r\n])"?\s*', head[0], re.IGNORECASE)):
         delimiter, head[0] = delimiter or declared[1], "\n"
     name = file.path.name
-    if not delimiter and 2 * sum(bool(_ACCESS_LOG.match(line)) for line in head) > len(head):
-        reading.note(f"{name} is a web server's log, with the columns {listing(_ACCESS_COLUMNS)}.")
-        return build_table(name, _requests(name, chain(head, lines)), reading, " ", file.line_count)
+    if log := read_log(name, head, chain(head, lines), reading):
+        return log
     delimiter = delimiter or _find_delimiter(name, head)
+    if delimiter == " ":
+        head = _without_comments(head)
+        lines = (line.replace("\t", " ") for line in lines)
     rows = _rows(name, chain(head, lines), delimiter)
     return build_table(name, rows, reading, delimiter, file.line_count)
 
 
-def _requests(name: str, lines: Iterable[str]) -> Iterator[Row]:
-    yield 0, list(_ACCESS_COLUMNS)
-    for number, line in enumerate(lines, 1):
-        if match := _ACCESS_LOG.match(line):
-            yield number, list(match.groups())
-        elif line.strip():
-            raise InputError(
-                f"{name}, row {number}: {quoted(line.strip())} is not a request like the other "
-                "rows. Correct or delete it."
-            )
+def _without_comments(head: list[str]) -> list[str]:
+    """Between spaces, a comment's mark would be a cell. The last comment may name the columns."""
+    lines = ["" if _COMMENT.match(line) else line.replace("\t", " ") for line in head]
+    first = next((i for i, line in enumerate(lines) if line.strip()), 0)
+    if first and (mark := _COMMENT.match(head[first - 1])):
+        names, cells = head[first - 1][mark.end() :].split(), lines[first].split()
+        worded = [all(kind_of(cell) == "text" for cell in row) for row in (names, cells)]
+        if len(names) == len(cells) and worded == [True, False]:
+            lines[first - 1] = " ".join(names)
+    return lines
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
@@ -82,7 +83,7 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 
 def _find_delimiter(name: str, head: list[str]) -> str:
     """The delimiter that cuts the most lines into times and numbers; a comma if none cuts any."""
-    lines = [line for line in head if line.strip() and not line.startswith("#")]
+    lines = [line for line in head if line.strip() and not line.startswith(("#", "; "))]
     lines = lines[len(lines) // 2 :][-40:]
     best, best_score = ",", (0.0, 0.0, 0.0)
     for delimiter in "\t;|,":
@@ -104,4 +105,12 @@ def _find_delimiter(name: str, head: list[str]) -> str:
         )
         if score > best_score or best_score == (0.0, 0.0, 0.0):
             best, best_score = delimiter, max(score, (0.0, 0.0, 1e-9))
+    # A time or a number may hold spaces itself, so they part cells only if nothing else does.
+    spaced = [line.split() for line in lines[-5:] if kind_of(line) == "text"]
+    if (
+        not any(best_score)
+        and len(set(map(len, spaced))) == 1
+        and 2 * len(spaced) > len(lines[-5:])
+    ):
+        return " " if sum(kind_of(cell) != "text" for cell in spaced[-1][:30]) > 1 else best
     return best

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
@@ -10,7 +11,7 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
 from cloudnet_env.traces.files.cells import Kind, kind_of, name_key, names_a_time, tidy
 from cloudnet_env.traces.files.table import JOINT, Column, Row, Table
-from cloudnet_env.traces.files.unpivoting import times_in_header, unpivoted
+from cloudnet_env.traces.files.unpivoting import numbers_its_columns, times_in_header, unpivoted
 from cloudnet_env.traces.reading import Reading, counted
 
 HEAD_ROWS = 200
@@ -28,11 +29,15 @@ def build_table(
 ) -> Table:
     """The table in `rows`. `row_count`, where it is known, lets a huge one be refused at once."""
     wanted = reading.options.header_row
-    rest = (row for row in filled_rows(rows) if row[0] >= (wanted or 0))
-    head = []
-    for row in islice(rest, HEAD_ROWS):
+    rest, head, above = filled_rows(rows), [], []
+    for row in rest:
         limits.check_shape(name, 1, len(row[1]))
-        head.append(row)
+        if row[0] >= (wanted or 0):
+            head.append(row)
+        elif len(above) < HEAD_ROWS:
+            above.append(row)
+        if len(head) == HEAD_ROWS:
+            break
     if not head:
         raise InputError(f"{name} is empty{f' from row {wanted} on' if wanted else ''}.")
     found = (
@@ -54,9 +59,19 @@ def build_table(
     title, times = times_in_header(header, body[-1][1])
     if times:
         reading.note(f"{name} has its times along the header, and a value under each.")
+        limits.check_shape(name, 1, row_count if title == "slot" else 1)
         data = unpivoted(data, times, len(header))
         header = [*(cell for i, cell in enumerate(header) if i not in times), title, "value"]
-    chunks, numbers = _gather(name, data, header, reading)
+    titles = [tidy(" ".join(cells)) for _, cells in above + head[:first]]
+    table = table_under(name, header, data, reading, delimiter)
+    return replace(table, titles=titles, transposed=bool(times))
+
+
+def table_under(
+    name: str, header: Sequence[str], rows: Iterator[Row], reading: Reading, delimiter: str
+) -> Table:
+    """The table of a known header and the rows of data under it."""
+    chunks, numbers = _gather(name, rows, header, reading)
     columns = [Column(*pair) for pair in zip(column_names(header), chunks, strict=True)]
     return Table(name, columns, np.concatenate(numbers), delimiter)
 
@@ -126,16 +141,18 @@ def _find_header(name: str, head: Sequence[Row], delimiter: str, reading: Readin
         raise InputError(
             f"{name}, row {head[best][0]}: the row has a time, but words where the rows below have "
             f"numbers. Correct it; or, if it is the header, give "
-            f"{reading.option('header_row', head[best][0])}."
+            f"{reading.suggest(header_row=head[best][0])}."
         )
     if best is not None and any((head[best][1] + [""] * len(usual))[i].strip() for i in values):
         return best
+    if [numbers_its_columns(cells) for _, cells in head[first : first + 2]] == [True, False]:
+        return first
     untimed = "time" not in usual and not _may_be_epoch(head[first][1][0])
     if best is not None and untimed and delimiter == ",":
         raise InputError(
             f"{name}, row {head[first][0]}: the row has more cells than the header above it. If "
-            f"its commas are decimal marks, give {reading.option('delimiter', ';')}; otherwise "
-            f"name the header's row, as in {reading.option('header_row', head[best][0])}."
+            f"its commas are decimal marks, give {reading.suggest(delimiter=';')}; if the file "
+            f"has no header, give {reading.option('header_row', 0)}."
         )
     return None
 
@@ -171,7 +188,7 @@ def _gather(
     width = len(header)
     header_keys = [name_key(cell) for cell in header]
     chunks: list[list[str]] = [[] for _ in header]
-    numbers, total = [], 0
+    numbers, total, size = [], 0, 0
     while batch := list(islice(rows, max(1, _CHUNK_CELLS // width))):
         kept = []
         for number, cells in batch:
@@ -189,6 +206,9 @@ def _gather(
             by_column = zip(*(cells for _, cells in kept), strict=True)
             for column, run in zip(chunks, by_column, strict=True):
                 column.append(JOINT.join(run))
+            # A row's labels are repeated for each time along the header.
+            size += sum(len(column[-1]) for column in chunks)
+            limits.check_size(name, size, size)
     if not total:
         raise InputError(f"{name} has a header but no rows of data.")
     return chunks, numbers
@@ -206,6 +226,6 @@ def _fitted(name: str, number: int, cells: list[str], width: int, reading: Readi
         raise InputError(
             f"{name}, row {number}: the row has {len(cells)} cells, but the header has {width}. "
             "Put quotes around a cell that holds the delimiter, or say how the file is laid out, "
-            f"as in {reading.option('delimiter', ';')} or {reading.option('header_row', 1)}."
+            f"with {reading.named('delimiter')} or {reading.named('header_row')}."
         )
     return (cells + [""] * width)[:width]

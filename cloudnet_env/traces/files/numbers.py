@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from cloudnet_env.checks import MAX_MAGNITUDE, Array
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces.files.cells import NUMBER, is_blank
+from cloudnet_env.traces.files.cells import IP_ADDRESS, NUMBER, is_blank
 from cloudnet_env.traces.files.table import JOINT, Column, Table
 from cloudnet_env.traces.reading import Reading, listing, quoted
 
@@ -35,10 +36,29 @@ _PROVEN: WeakKeyDictionary[Column, str | None] = WeakKeyDictionary()
 
 
 def read_numbers(table: Table, column: Column, reading: Reading) -> Array:
-    """The column as numbers, with NaN where a cell is blank."""
+    """The numbers in a column.
+
+    Args:
+        table: the table that holds the column, whose other columns may settle the decimal mark.
+        column: the column to read.
+        reading: the options `decimal` and `missing`, and where notes go.
+
+    Returns:
+        (rows,) numbers, with NaN where a cell is blank or is one of `missing`.
+    """
     values = column.numbers
     if values is None:
+        if column.sample and all(map(IP_ADDRESS.fullmatch, column.sample)):
+            raise _not_a_number(table, column, 0, "is an IP address", reading)
         values = _parse(table, column, _decimal_mark(table, column, reading), reading)
+    for text in reading.options.missing:
+        with suppress(ValueError):
+            stand_in = float(text)
+            # One that was stored in single precision is a little off.
+            same = (
+                np.isinf(values) if math.isinf(stand_in) else np.isclose(values, stand_in, 1e-7, 0)
+            )
+            values = np.where(same, np.nan, values)
     wild = np.flatnonzero(np.abs(values) > MAX_MAGNITUDE)
     if len(wild):
         raise _not_a_number(table, column, int(wild[0]), f"is beyond ±{MAX_MAGNITUDE:g}", reading)
@@ -48,6 +68,7 @@ def read_numbers(table: Table, column: Column, reading: Reading) -> Array:
 def _parse(table: Table, column: Column, mark: str, reading: Reading) -> Array:
     parts: list[Array] = []
     units: dict[str, int] = {}
+    missing = {text.lower().lstrip("+-") for text in reading.options.missing}
     row = 0
     for chunk in column.chunks:
         part = _parse_plain(chunk, mark)
@@ -60,6 +81,8 @@ def _parse(table: Table, column: Column, mark: str, reading: Reading) -> Array:
                 if is_blank(cell):
                     continue
                 parsed = _parse_cell(cell.strip(), mark)
+                if parsed is None and cell.strip().lower().lstrip("+-") in missing:
+                    continue
                 if parsed is None:
                     fault = f"is not a number with a decimal {mark}"
                     raise _not_a_number(table, column, row + i, fault, reading)
@@ -119,10 +142,17 @@ def _check_units(table: Table, column: Column, units: dict[str, int], reading: R
 def _not_a_number(
     table: Table, column: Column, row: int, fault: str, reading: Reading
 ) -> InputError:
+    cell = column.cell(row)
+    others = [other.name for other in table.columns if other.kind == "number"]
+    if column.kind != "number":
+        remedy = f"The columns of numbers are {listing(others)}." if others else "Correct it."
+    elif reading.options.decimal and NUMBER.fullmatch(cell):
+        remedy = f"Correct it, or check {reading.named('decimal')}."
+    else:
+        option = reading.suggest(missing=[*reading.options.missing, cell])
+        remedy = f"Correct it; or, if it stands for a gap, give {option}."
     return InputError(
-        f"{table.at(row)}: {quoted(column.cell(row))} in the column {quoted(column.name)} {fault}. "
-        f"Correct the cell or empty it, or choose other columns with "
-        f"{reading.option('columns', 'NAME')}."
+        f"{table.at(row)}: {quoted(cell)} in the column {quoted(column.name)} {fault}. {remedy}"
     )
 
 

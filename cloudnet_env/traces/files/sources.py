@@ -1,32 +1,40 @@
-"""From whatever the user hands over, a file or a DataFrame, to a table."""
+"""From whatever the user hands over, a file, a URL or a DataFrame, to a table."""
 
 import glob
 import os
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
-from cloudnet_env.traces.files.decoding import open_bytes, survey
+from cloudnet_env.traces.files.decoding import is_json, open_bytes, survey
 from cloudnet_env.traces.files.delimited import read_delimited
-from cloudnet_env.traces.files.headers import column_names
-from cloudnet_env.traces.files.table import JOINT, Column, Table
-from cloudnet_env.traces.files.workbooks import cell_text, read_workbook
-from cloudnet_env.traces.reading import Reading
+from cloudnet_env.traces.files.downloads import as_url, local_copy, without_secrets
+from cloudnet_env.traces.files.frames import read_frame, read_parquet
+from cloudnet_env.traces.files.json_files import read_json
+from cloudnet_env.traces.files.table import Table
+from cloudnet_env.traces.files.workbooks import read_workbook
+from cloudnet_env.traces.reading import Reading, quoted
 
 
 def expand(sources: Any, folder: Path = Path()) -> list[Any]:
-    """One source or several as a list of paths and DataFrames, with patterns such as `*` filled."""
+    """One source or several as a list, with patterns such as `*` filled.
+
+    Args:
+        sources: a path, a pattern, a URL or a DataFrame, or a list of them.
+        folder: where relative paths start.
+
+    Returns:
+        A `Path` for each file, a `str` for each URL, and the DataFrames as they are.
+    """
     listed = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not listed:
         raise InputError("No file was given to read.")
     found: list[Any] = []
     for source in listed:
-        if not isinstance(source, str | os.PathLike):
-            found.append(source)
+        if not isinstance(source, str | os.PathLike) or as_url(source):
+            found.append(as_url(source) or source)
             continue
         text = os.path.expanduser(source)
         if "\0" in text:
@@ -37,49 +45,42 @@ def expand(sources: Any, folder: Path = Path()) -> list[Any]:
 
 
 def read_tables(source: Any, position: int, reading: Reading) -> list[Table]:
-    """The tables in one of `expand`'s results. `position` tells DataFrames apart, from 1."""
-    if not isinstance(source, Path):
-        return [_from_frame(source, "the DataFrame" if position == 1 else f"DataFrame {position}")]
-    with open_bytes(source) as stream:
+    """The tables of text in one source.
+
+    Args:
+        source: one of `expand`'s results.
+        position: its place among them, from 1, which tells DataFrames apart in messages.
+        reading: the options, and where notes go.
+
+    Returns:
+        One table, or one for each sheet or list of records that the options name.
+    """
+    if isinstance(source, Path):
+        return [replace(table, source=source.as_posix()) for table in _read_file(source, reading)]
+    if not isinstance(source, str):
+        return [read_frame(source, "the DataFrame" if position == 1 else f"DataFrame {position}")]
+    with local_copy(source, reading) as path:
+        tables = _read_file(path, reading)
+        columns = [column for table in tables for column in table.columns]
+        # A service may send its excuses with the status of a success.
+        if not reading.options.time_format and not any(
+            c.kind in ("number", "time") for c in columns
+        ):
+            raise InputError(f"the reply has no times or numbers: {quoted(columns[0].name)}.")
+    return [replace(table, source=without_secrets(source)) for table in tables]
+
+
+def _read_file(path: Path, reading: Reading) -> list[Table]:
+    with open_bytes(path) as stream:
         head = stream.read(4096)
-    if head.startswith(b"PK\x03\x04"):
-        return read_workbook(source, reading)
-    return [read_delimited(survey(source, head, reading), reading)]
-
-
-def _from_frame(frame: Any, name: str) -> Table:
-    import pandas as pd
-
-    if isinstance(frame, pd.Series):
-        frame = frame.to_frame("value" if frame.name is None else frame.name)
-    if not isinstance(frame, pd.DataFrame):
+    try:
+        if head.startswith(b"PK\x03\x04"):
+            return read_workbook(path, reading)
+        if head.startswith(b"PAR1") and not head[4:5].decode("latin-1").isprintable():
+            return read_parquet(path, reading)
+        file = survey(path, head, reading)
+        return read_json(file, reading) if is_json(head) else [read_delimited(file, reading)]
+    except RecursionError:
         raise InputError(
-            f"A trace is read from a path or a pandas DataFrame, not from {type(frame).__name__}."
-        )
-    if frame.empty:
-        raise InputError(f"{name} has no rows of data.")
-    limits.check_shape(name, *frame.shape)
-    levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    # Unnamed whole numbers are only pandas's row labels.
-    levels = [level for level in levels if level.name is not None or level.dtype.kind not in "iu"]
-    parts = [pd.Series(level) for level in levels]
-    parts += [frame.iloc[:, i] for i in range(frame.shape[1])]
-    columns = []
-    for title, part in zip(column_names([_title(p.name) for p in parts]), parts, strict=True):
-        if isinstance(part.dtype, pd.PeriodDtype):
-            part = part.dt.start_time
-        if part.dtype.kind in "iuf":
-            columns.append(Column(title, numbers=part.to_numpy(np.float64, na_value=np.nan)))
-        else:
-            columns.append(Column(title, _chunks(part.astype(object).where(part.notna(), None))))
-    return Table(name, columns, np.arange(len(frame)))
-
-
-def _title(label: Any) -> str:
-    parts = label if isinstance(label, tuple) else [label]
-    return " ".join(str(part) for part in parts if part is not None)
-
-
-def _chunks(values: Any) -> Sequence[str]:
-    runs = (values.iloc[start : start + 50_000] for start in range(0, len(values), 50_000))
-    return [JOINT.join(map(cell_text, run)) for run in runs]
+            f"{path.name} is nested past the limit of {limits.MAX_DEPTH} levels."
+        ) from None

@@ -2,7 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from difflib import get_close_matches
 from functools import cached_property
 from itertools import compress
 
@@ -26,6 +29,22 @@ def number_text(value: float) -> str:
     """A number that was never text, written so that its point cannot be taken for a separator."""
     text = repr(value).removesuffix(".0")
     return text + "0" if text[-4:-3] == "." and "e" not in text else text
+
+
+def cell_text(value: object) -> str:
+    """A value that has a type, as a workbook's has, as the text that a clean CSV would hold."""
+    if value is None:
+        return ""
+    if isinstance(value, float | Decimal):
+        return number_text(float(value))
+    if isinstance(value, datetime | date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    text = str(value).replace(JOINT, "")
+    # JSON can hold half of a surrogate pair, which cannot be printed.
+    return text if text.isascii() else text.encode(errors="replace").decode()
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +138,18 @@ class Table:
         name: what messages call the file.
         rows: each row's number in the file, as an editor or a spreadsheet shows it.
         delimiter: what parted the cells; empty for a workbook or a DataFrame.
+        titles: the lines above the header.
+        transposed: the file has its times along the header.
+        source: the file's whole path or URL, which tells files of one name apart.
     """
 
     name: str
     columns: Sequence[Column]
     rows: Ints
     delimiter: str = ""
+    titles: Sequence[str] = ()
+    transposed: bool = False
+    source: str = ""
 
     def at(self, row: int) -> str:
         """Where a row is, to begin a message."""
@@ -135,7 +160,7 @@ class Table:
         if keep.all():
             return self
         columns = [column.take(keep) for column in self.columns]
-        return Table(self.name, columns, self.rows[keep], self.delimiter)
+        return replace(self, columns=columns, rows=self.rows[keep])
 
     def find(self, wanted: str, option: str, reading: Reading) -> int:
         """The index of the column with this name, or with this number from 1."""
@@ -167,8 +192,10 @@ def find_name(
             reading.note(f"{quoted(wanted)} was taken for the {noun} {quoted(names[found[0]])}.")
         return found[0]
     choices = [names[i] for i in found] or list(names)
-    example = (choices[-1], "VALUE") if option in ("where", "rename") else choices[-1]
+    count = "more than one" if found else "no"
+    nearest = get_close_matches(wanted, choices, 1) if option not in ("where", "rename") else []
+    hint = f", as in {reading.option(option, nearest[0])}" if nearest else ""
     raise InputError(
-        f"{owner} {'more than one' if found else 'no'} {noun} named {quoted(wanted)}. Choose from "
-        f"{listing(choices, 30)}, as in {reading.option(option, example)}."
+        f"{owner} {count} {noun} named {quoted(wanted)}. For {reading.named(option)}, choose from "
+        f"{listing(choices, 30)}{hint}."
     )

@@ -1,10 +1,8 @@
 """Excel workbooks."""
 
-import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -12,9 +10,9 @@ from typing import IO, Any
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
 from cloudnet_env.traces.files.cells import kind_of
-from cloudnet_env.traces.files.decoding import blocks
+from cloudnet_env.traces.files.decoding import unpacked_copy
 from cloudnet_env.traces.files.headers import HEAD_ROWS, build_table
-from cloudnet_env.traces.files.table import JOINT, Row, Table, find_name, number_text
+from cloudnet_env.traces.files.table import Row, Table, cell_text, find_name
 from cloudnet_env.traces.reading import Reading, listing
 
 _EXCEL_ROWS = 2**20
@@ -24,10 +22,8 @@ def read_workbook(path: Path, reading: Reading) -> list[Table]:
     """The table on the workbook's one sheet of data, or on each sheet that the options name."""
     import openpyxl
 
-    # A zip archive is read by seeking, which a gzipped one would do from its start each time.
-    with tempfile.TemporaryFile() as copy, warnings.catch_warnings():
+    with unpacked_copy(path) as copy, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl warns of styles, which are not read.
-        copy.writelines(blocks(path))
         try:
             _check_size(path, copy)
             book = openpyxl.load_workbook(copy, read_only=True, data_only=True, keep_links=False)
@@ -68,7 +64,7 @@ def _choose_sheets(name: str, sheets: list[Any], reading: Reading) -> list[Any]:
     if len(chosen) > 1 and not wanted:
         raise InputError(
             f"{name} has several sheets that may hold the data: {listing(titles)}. Choose one, as "
-            f"in {reading.option('sheet', titles[0])}, or give {reading.option('sheet', 'all')}."
+            f"in {reading.suggest(sheet=titles[0])}, or give {reading.option('sheet', 'all')}."
         )
     reading.note(f"{name}: read {listing(titles)}, as no other sheet holds a table.")
     return chosen
@@ -86,17 +82,3 @@ def _rows(sheet: Any) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         yield number, cells
-
-
-def cell_text(value: object) -> str:
-    """A workbook's or a DataFrame's value as the text that a clean CSV would hold."""
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        return number_text(float(value))
-    if isinstance(value, datetime | date | time):
-        return value.isoformat()
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return str(value).replace(JOINT, "")

@@ -8,6 +8,8 @@ import numpy as np
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT
 from cloudnet_env.traces.files.cells import (
+    HOUR_WORDS,
+    PERIOD_WORDS,
     RANGE,
     TIMESTAMP,
     name_key,
@@ -18,8 +20,6 @@ from cloudnet_env.traces.files.cells import (
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.times.time_of_day import (
-    HOUR_WORDS,
-    PERIOD_WORDS,
     holds_times_of_day,
     whole_numbers,
 )

@@ -9,14 +9,12 @@ import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT, DAY, HOUR, MINUTE, Flags, Ints, format_duration
-from cloudnet_env.traces.files.cells import TIME_OF_DAY, TIME_OF_DAY_RANGE, words_of
+from cloudnet_env.traces.files.cells import HOUR_WORDS, TIME_OF_DAY, TIME_OF_DAY_RANGE, words_of
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, quoted
 from cloudnet_env.traces.times.timestamps import Timestamps, parse_time_of_day, unknown_mark
 from cloudnet_env.traces.zones import day_starts, mark_offset, to_utc
 
-HOUR_WORDS = {"hour", "hours", "he", "hr", "hourending", "hora", "stunde", "heure", "ora", "time"}
-PERIOD_WORDS = {"period", "settlementperiod", "periodo", "periode", "interval", "sp", "quarter"}
 _NUMBERED = re.compile(r"(?:HE?|hour)?\s?(\d{1,4})(?:[.,]0+)?\*?", re.IGNORECASE)
 _PERIODS_A_DAY = (24, 48, 96, 288)
 

@@ -63,7 +63,7 @@ def test_forms_of_a_figure(load, figure, expected):
         (TRACES + NETWORK + "speed = 1", r"Unknown key 'speed' in \[network\]"),
         (TRACES + "fill = 3", r"fill in \[arrivals\] is 3"),
         (TRACES + "scale = -1", "arrivals cannot be negative, but 'web' is -1"),
-        (TRACES + 'column = "api"', r'columns = "batch" under \[arrivals\]'),
+        (TRACES + 'column = "bach"', r'columns = "batch" under \[arrivals\]'),
         (TRACES.replace("load.csv", "lost.csv"), "no file .*lost.csv"),
         ('[prices]\nfile = "prices.csv"', r"needs a table \[arrivals\]"),
         (TRACES + "[network]\nlink_cost = 1", "lacks center_capacity"),

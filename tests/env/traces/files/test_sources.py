@@ -125,7 +125,7 @@ def test_a_saved_form_reads_as_the_clean_file(read, form):
         (CLEAN.replace("Zürich", "Москва").encode("cp1251"), "row 1: the text is not UTF-8"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged or cut short"),
         (workbook(A=CELLS, B=CELLS), "several sheets"),
-        ('{"time": [1, 2]}', "is JSON"),
+        ('{"time": [1, 2', "line 1: the JSON is not valid"),
         ("<!DOCTYPE html>\n<html>", "is HTML"),
         (b"\xd0\xcf\x11\xe0" + bytes(40), "old or encrypted Excel"),
         ("time,a,\n2024-05-13,1,5\n2024-05-14,2,", "column 3 has numbers but no header"),

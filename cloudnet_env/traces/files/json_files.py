@@ -1,0 +1,98 @@
+"""JSON and JSON Lines, and what a service's reply says of itself."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import islice, tee
+from typing import Any
+
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces import limits
+from cloudnet_env.traces.files.cells import words_of
+from cloudnet_env.traces.files.decoding import TextFile
+from cloudnet_env.traces.files.records import Record, flatten, from_rows, read_records
+from cloudnet_env.traces.files.table import Table
+from cloudnet_env.traces.reading import Reading, quoted
+
+_TOTAL = re.compile(
+    r"total( (record|result|row|item|element)s?)?( count)?|count|number matched|total entries"
+)
+_MORE = re.compile(r"next( page)?( token| cursor| link| url)?|has more|(is )?truncated")
+
+
+def read_json(file: TextFile, reading: Reading) -> list[Table]:
+    """The tables in a file of one JSON value, or of one on each line."""
+    name = file.path.name
+    if _has_a_value_a_line(file):
+        numbers, values = tee(_lines(file))
+        rows = zip((n for n, _ in numbers), from_rows(v for _, v in values), strict=True)
+        return read_records(name, rows, reading)
+    if file.size > limits.MAX_JSON_BYTES:
+        raise InputError(
+            f"{name} is one JSON value past the limit of {limits.MAX_JSON_BYTES // 2**20} MiB. "
+            "Save it as JSON Lines, with a record on each line."
+        )
+    document = _parse(name, "".join(file.lines()), 1)
+    if isinstance(document, list):
+        return read_records(name, enumerate(from_rows(document), 1), reading)
+    cells, lists = flatten(document)
+    _check_status(name, document, reading)
+    if lists and not any(lists.values()):
+        raise InputError(f"{name} has no records. Check the period and the filters of its query.")
+    tables = read_records(name, [(1, document)], reading, wrapper=bool(lists))
+    if lists:
+        _check_whole(name, cells, document, sum(len(table.rows) for table in tables), reading)
+    return tables
+
+
+def _has_a_value_a_line(file: TextFile) -> bool:
+    lines = list(islice(filter(str.strip, file.lines()), 2))
+    try:
+        return len(lines) == 2 and json.loads(lines[0]) is not None
+    except ValueError:
+        return False
+
+
+def _lines(file: TextFile) -> Iterator[tuple[int, Any]]:
+    for number, line in enumerate(file.lines(), 1):
+        if line.strip():
+            yield number, _parse(file.path.name, line.rstrip(), number)
+
+
+def _parse(name: str, text: str, line: int) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise InputError(
+            f"{name}, line {line + getattr(error, 'lineno', 1) - 1}: the JSON is not valid or is "
+            f"cut short ({getattr(error, 'msg', 'a number is too long')}). Export it again."
+        ) from None
+
+
+def _check_status(name: str, reply: Record, reading: Reading) -> None:
+    if reply.get("error") or reply.get("status") == "error":
+        said = reply.get("error") or reply.get("message") or reply
+        raise InputError(f"{name} is a service's error, not data: {quoted(str(said))}.")
+    if reply.get("warnings"):
+        reading.note(f"{name} comes with a warning: {quoted(str(reply['warnings']))}.")
+
+
+def _check_whole(name: str, cells: Record, reply: Record, held: int, reading: Reading) -> None:
+    """Refuse a reply that is one page of several."""
+    said = [(" ".join(words_of(key.rpartition(".")[2])), value) for key, value in cells.items()]
+    totals = [
+        int(v) for key, v in said if _TOTAL.fullmatch(key) and re.fullmatch(r"\d{1,18}", str(v))
+    ]
+    more = any(_MORE.fullmatch(key) and value for key, value in said)
+    if totals and max(totals) > held:
+        fact = f"{name} holds {held:,} of the {max(totals):,} records that it says there are"
+    elif (more and not totals) or "truncated" in str(reply.get("warnings")):
+        fact = f"{name} says that there are more records than the {held:,} that it holds"
+    else:
+        return
+    if not reading.options.partial:
+        raise InputError(
+            f"{fact}. Ask the service for all of them, or for a shorter period. If you give every "
+            f"page as a file, or want only this part, give {reading.suggest(partial=True)}."
+        )
+    reading.note(f"{fact}.")
