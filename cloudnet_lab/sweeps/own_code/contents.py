@@ -79,6 +79,9 @@ class Contents:
             else:
                 yield value.__module__
             yield value.__qualname__
+        elif dataclasses.is_dataclass(value) and top_level(type(value).__module__) in OURS:
+            yield from self.parts(type(value))
+            yield from self.named(_keyed_fields(value))
         elif id(value) in self._seen:
             yield "again", self._seen[id(value)][0]
         else:
@@ -107,9 +110,6 @@ class Contents:
             yield from self.parts((kind, value.__func__))
         elif isinstance(value, property):
             yield from self.parts((value.fget, value.fset))
-        elif dataclasses.is_dataclass(value) and top_level(kind.__module__) in OURS:
-            yield from self.parts(kind)
-            yield from self.named(_keyed_fields(value))
         elif kind.__module__ in INERT and not isinstance(value, io.BytesIO | io.StringIO):
             yield kind.__name__
         elif "__wrapped__" in getattr(value, "__dict__", ()) and not self._is_own(kind.__module__):
