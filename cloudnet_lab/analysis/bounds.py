@@ -23,7 +23,14 @@ class Assumption:
 
 @dataclass(frozen=True)
 class Bound:
-    """A claim that `measured` ≤ `limit`. Where it does not apply, `reason` stands for the limit."""
+    """A claim that `measured` ≤ `limit`.
+
+    Attributes:
+        statement: which of the paper's results it is.
+        measured: the run's value, or None where the agent has no such value.
+        limit: the paper's bound on it, or None where that does not apply.
+        reason: why it does not apply.
+    """
 
     statement: str
     measured: float | None
@@ -32,7 +39,7 @@ class Bound:
 
     @property
     def holds(self) -> bool | None:
-        """Whether the run kept to the limit, or None where there is no limit."""
+        """Whether the run kept to the bound, or None where there is no bound."""
         if self.limit is None or self.measured is None:
             return None
         return self.measured <= self.limit + ROUNDING * max(abs(self.limit), 1.0)
@@ -58,18 +65,18 @@ def assumptions(c: Constants) -> dict[str, Assumption]:
     }
 
 
-def multiplier_limit(c: Constants, alpha: float, mu: float) -> float:
+def multiplier_bound(c: Constants, alpha: float, mu: float) -> float:
     """Theorem 1: ‖λ̄‖ = μM + (2GR + R²/2α + μM²/2) / (ε − V̄(g))."""
     g, m, r = c.gradient_bound, c.constraint_bound, c.diameter
     margin = c.slack - c.largest_constraint_variation
     return mu * m + (2 * g * r + r**2 / (2 * alpha) + mu * m**2 / 2) / margin
 
 
-def regret_limit(c: Constants, alpha: float, mu: float, horizon: int) -> float:
+def regret_bound(c: Constants, alpha: float, mu: float, horizon: int) -> float:
     """Theorem 2: R·V(x*)/α + ‖λ̄‖·V(g) + R²/2α + αG²T/2 + μM²(T + 1)/2."""
     return (
         c.diameter * c.minimiser_variation / alpha
-        + multiplier_limit(c, alpha, mu) * c.constraint_variation
+        + multiplier_bound(c, alpha, mu) * c.constraint_variation
         + c.diameter**2 / (2 * alpha)
         + alpha * c.gradient_bound**2 * horizon / 2
         + mu * c.constraint_bound**2 * (horizon + 1) / 2
@@ -93,7 +100,7 @@ def bounds(
         alpha, mu = agent.step_sizes(1)
         queue = norms[-1] / mu
         if not no_theorem:
-            dual, regret = multiplier_limit(c, alpha, mu), regret_limit(c, alpha, mu, horizon)
+            dual, regret = multiplier_bound(c, alpha, mu), regret_bound(c, alpha, mu, horizon)
             fit = dual / mu
     if not no_duality and c.dual_variation is not None:
         u2 = 2 * horizon * c.dual_variation

@@ -1,6 +1,6 @@
 """The analysis of a run, which can show itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from cloudnet_lab.analysis.bounds import Assumption, Bound
 from cloudnet_lab.analysis.constants import Constants
@@ -8,7 +8,7 @@ from cloudnet_lab.reporting.table import Table
 from cloudnet_lab.reporting.text import number
 
 SAMPLED_NOTE = (
-    "G, M, V(g) and V(D) are maxima over sampled points. They and the limits may be too low."
+    "G, M, V(g) and V(D) are maxima over sampled points. They and the bounds may be too low."
 )
 
 
@@ -22,6 +22,8 @@ class Analysis:
         largest_fit: the highest that the fit stood after any slot.
         assumptions: `convex`, `bounded`, `compact`, `slater` and `slow`.
         bounds: `queues`, `multipliers`, `fit`, `regret`, `u2` and `optimality_gap`.
+        idle: the `regret` and `fit` of an agent that never leaves x_1, and so on a cloud network
+            serves nothing. Where it keeps to the bounds too, they say little of this agent.
     """
 
     scenario: str
@@ -38,6 +40,7 @@ class Analysis:
     assumptions: dict[str, Assumption]
     bounds: dict[str, Bound]
     notes: tuple[str, ...]
+    idle: dict[str, float] = field(default_factory=dict)
 
     @property
     def u1(self) -> float:
@@ -46,7 +49,7 @@ class Analysis:
 
     def _tables(self) -> list[Table]:
         c = self.constants
-        figures = {
+        values = {
             "dynamic regret, U1": self.regret,
             "per-slot above offline, U2": self.u2,
             "optimality gap": self.optimality_gap,
@@ -62,7 +65,7 @@ class Analysis:
         if c.multiplier_box is not None:
             largest = number(max(c.multiplier_box))
             box = f"V(D) is over the box from 0 to the per-slot multipliers, at most {largest}."
-        measured = [[name, number(value)] for name, value in figures.items()]
+        measured = [[name, number(value)] for name, value in values.items()]
         assumed = [
             [each.statement, "holds" if each.holds else "FAILS", each.figures]
             for each in self.assumptions.values()
@@ -74,11 +77,26 @@ class Analysis:
         ]
         reasons = dict.fromkeys(each.reason for each in self.bounds.values() if each.reason)
         notes = [f"No bound: {reason}." for reason in reasons] + [SAMPLED_NOTE] * c.sampled
+        notes += self._idle_notes()
         return [
             Table(["measure", "value"], measured, title, [box, *self.notes]),
             Table(["assumption", "verdict", "figures"], assumed, words=3),
             Table(["bound", "verdict", "measured", "limit"], bounded, notes=notes, words=2),
         ]
+
+    def _idle_notes(self) -> list[str]:
+        kept = [
+            f"{name} {number(value)}"
+            for name, value in self.idle.items()
+            if replace(self.bounds[name], measured=value).holds
+        ]
+        notes = ["Proposition 1 holds for any agent, and fit ≤ ‖λ‖/μ at any constant steps."]
+        if kept:
+            notes.append(
+                "The theorems show little at this horizon. An agent that never leaves its first "
+                f"action keeps within their bounds too, with {' and '.join(kept)}."
+            )
+        return notes
 
     def __repr__(self) -> str:
         return "\n\n".join(table.text() for table in self._tables())

@@ -7,12 +7,13 @@ import numpy as np
 from agents.base import Agent
 from agents.steps import SteppedAgent
 from cloudnet_env.catalog import ScenarioLike, make_scenario
-from cloudnet_env.checks import checked_count
+from cloudnet_env.checks import Array, checked_count
 from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.convex.problem import ConvexProblem
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
 from cloudnet_env.problem import Info, Observation
+from cloudnet_env.scenario import Scenario
 from cloudnet_lab.analysis.bounds import assumptions, bounds
 from cloudnet_lab.analysis.cloud import cloud_constants
 from cloudnet_lab.analysis.convex import convex_constants
@@ -35,7 +36,11 @@ def analyse(
     Args:
         scenario: a name, a TOML file or a `Scenario`.
         agent: a spec such as `"mosp:mu=2"`, a class, or a pair of either with its parameters.
+        seed: the episode to play.
         arguments: those of `make_scenario`, such as `horizon`.
+
+    Returns:
+        The run's measures, the episode's constants, and each assumption and bound. Print it.
     """
     made, spec = make_scenario(scenario, **arguments), AgentSpec.of(agent)
     problem = made.problem
@@ -60,6 +65,7 @@ def analyse(
         assumptions=assumptions(constants),
         bounds=bounds(player, made.horizon, constants, measured, norms),
         notes=_shortfall_notes(episode),
+        idle=_idle(made, seed, episode),
     )
 
 
@@ -90,6 +96,19 @@ def _play(agent: Agent, episode: Episode, label: str) -> tuple[dict[str, float],
         "fit": fits[-1],
         "largest_fit": max(fits),
     }, norms[1:]
+
+
+class _Idle(Agent):
+    def act(self, obs: Observation) -> Array:
+        return self.problem.start()
+
+
+def _idle(scenario: Scenario, seed: int, played: Episode) -> dict[str, float]:
+    """The regret and the fit of standing still. An adversary would pick other slots for that."""
+    last: Info = {}
+    episode = scenario.draw(seed) if scenario.adaptive else played
+    play_episode(_Idle(scenario.problem), episode, lambda _, __, info: last.update(info), "idle")
+    return {name: last[name] for name in ("regret", "fit")}
 
 
 def _shortfall_notes(episode: Episode) -> tuple[str, ...]:
