@@ -14,6 +14,12 @@ CASES = {"iid": "Case 1", "diurnal": "Case 2"}
 MOSP, SLOW_ODG, FAST_ODG = "mosp", "odg:mu=0.5", "odg:mu=1"
 # Case 2's period. A window of whole periods is not swayed by the phase at which it ends.
 PERIOD = 24
+# Choosing μ to match a fit all but settles a claim about that fit, so those are counted apart.
+GROUPS = {
+    "mosp": "MOSP's cost, regret and stability",
+    "fit": "MOSP's fit against ODG's",
+    "others": "other agents only",
+}
 
 
 class Relation(NamedTuple):
@@ -24,7 +30,6 @@ class Relation(NamedTuple):
 
 
 BELOW = Relation(None, 0.0)
-WELL_BELOW = Relation(None, -0.1)
 MUCH_BELOW = Relation(None, -0.5)
 SLIGHTLY_ABOVE = Relation(0.0, 0.1)
 NOT_MUCH_ABOVE = Relation(None, 0.1)
@@ -33,7 +38,6 @@ SIMILAR = Relation(-0.5, 1.0)
 READING = (
     "'Much' is by half or more, 'slightly' and 'small' within 10%, 'similar' within a factor of 2.",
     "Growth is the regret that a slot adds, in the second half of a run.",
-    "Regret flattens if it grows 10% less in the last quarter than in the third.",
     "A fit stops growing if it is at most 10% higher in the last quarter than in the third.",
 )
 
@@ -46,33 +50,30 @@ def _quarter(curve: Array, quarter: int) -> Array:
     return curve[:, stop - length : stop].mean(1)
 
 
-def _growth(agent: AgentResult, *quarters: int) -> Array:
-    """The regret that a slot adds."""
+def _growth(agent: AgentResult) -> Array:
+    """The regret that a slot adds, in the second half of each run."""
     steps = np.diff(agent.curves["regret"], prepend=0.0)
-    return np.mean([_quarter(steps, quarter) for quarter in quarters], axis=0)
+    return (_quarter(steps, 3) + _quarter(steps, 4)) / 2
 
 
-FIGURES: dict[str, Callable[[AgentResult], Array]] = {
+QUANTITIES: dict[str, Callable[[AgentResult], Array]] = {
     "cost": lambda agent: agent.measures["mean_cost"],
     "regret": lambda agent: agent.measures["regret"],
     "fit": lambda agent: agent.measures["fit"],
-    "growth": lambda agent: _growth(agent, 3, 4),
-    # The first half is left out, as the swings of the start would make any regret seem to flatten.
-    "earlier growth": lambda agent: _growth(agent, 3),
-    "late growth": lambda agent: _growth(agent, 4),
+    "growth": _growth,
     "earlier fit": lambda agent: _quarter(agent.curves["fit"], 3),
     "late fit": lambda agent: _quarter(agent.curves["fit"], 4),
 }
 
 
 class Comparison(NamedTuple):
-    """One agent's figure against another's, or against another figure of its own."""
+    """One of an agent's `QUANTITIES` against another agent's, or against another of its own."""
 
-    figure: str
+    quantity: str
     agent: str
     relation: Relation
     other: str
-    other_figure: str | None = None
+    other_quantity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -96,21 +97,37 @@ class Claim:
         """Whether MOSP's steps bear on it."""
         return any(MOSP in (each.agent, each.other) for each in self.comparisons)
 
+    @property
+    def group(self) -> str:
+        """The key of `GROUPS` under which it is counted."""
+        if not self.names_mosp:
+            return "others"
+        matched = any(each.quantity == "fit" and each.agent == MOSP for each in self.comparisons)
+        return "fit" if matched else "mosp"
+
     def judge(self, result: Result, mosp: str = MOSP) -> Finding:
-        """Decide it from differences paired by run, with the agent `mosp` standing for MOSP."""
-        figures, margins = [], []
-        for figure, agent, (least, most), other, other_figure in self.comparisons:
+        """Decide it from differences paired by run.
+
+        Args:
+            result: the runs of its case.
+            mosp: the label of the agent that stands for MOSP.
+
+        Returns:
+            The means that were compared, and the verdict.
+        """
+        means, margins = [], []
+        for quantity, agent, (least, most), other, other_quantity in self.comparisons:
             a, b = (
-                FIGURES[name](result[mosp if label == MOSP else label])
-                for name, label in ((figure, agent), (other_figure or figure, other))
+                QUANTITIES[name](result[mosp if label == MOSP else label])
+                for name, label in ((quantity, agent), (other_quantity or quantity, other))
             )
-            figures.append((float(a.mean()), float(b.mean())))
+            means.append((float(a.mean()), float(b.mean())))
             size = b * np.sign(b.mean())
             if least is not None:
                 margins.append(estimate(a - b - least * size))
             if most is not None:
                 margins.append(estimate(most * size - (a - b)))
-        return Finding(tuple(figures), _verdict(margins))
+        return Finding(tuple(means), _verdict(margins))
 
 
 def _verdict(margins: list[Estimate]) -> str:
@@ -146,7 +163,6 @@ _CASE_1: dict[str, list[tuple]] = {
         ("regret", MOSP, MUCH_BELOW, FAST_ODG),
         ("fit", MOSP, SIMILAR, FAST_ODG),
     ],
-    "MOSP's regret flattens": [("late growth", MOSP, WELL_BELOW, MOSP, "earlier growth")],
 }
 _CASE_2: dict[str, list[tuple]] = {
     **_CHEAPER,

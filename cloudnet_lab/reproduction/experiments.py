@@ -10,9 +10,10 @@ from cloudnet_lab.comparison import compare
 from cloudnet_lab.reproduction.claims import CASES, FAST_ODG, MOSP, SLOW_ODG
 from cloudnet_lab.reproduction.matching import DUAL_STEPS, StepScan, mosp_label
 from cloudnet_lab.reproduction.outcome import Reproduction
+from cloudnet_lab.reproduction.tradeoff import measure_tradeoff
 from cloudnet_lab.result import Result
 from cloudnet_lab.running.progress import progress_bar
-from cloudnet_lab.running.runner import Tick
+from cloudnet_lab.running.recorder import Tick
 
 DEFAULT_SEEDS = 40
 MAX_SEEDS = 10_000
@@ -30,25 +31,32 @@ def reproduce(
 
     Args:
         seeds: N runs a case. Run i has network i and seed i, so the runs are independent, and an
-            interval covers the choice of network too.
+            interval covers the choice of network too. MOSP's matching dual steps are fitted on N
+            other networks, N to 2N − 1.
         horizon: T. The paper's is 500.
         progress: show a bar on standard error.
+
+    Returns:
+        The runs, the verdicts, and the dual gradient's trade of cost against delay. Print it, or
+        call `save(folder)`.
     """
     checked_count("seeds", seeds, most=MAX_SEEDS)
     checked_count("horizon", horizon, least=LEAST_HORIZON)
     checked_count("Seeds times slots", seeds * horizon, most=MAX_SLOTS)
     results, scans, matches = {}, {}, {}
-    with progress_bar("reproduce", 2 * len(CASES) * seeds, progress) as tick:
+    judging, fitting = range(seeds), range(seeds, 2 * seeds)
+    with progress_bar("reproduce", (2 * len(CASES) + 1) * seeds, progress) as tick:
         for case in CASES:
-            scans[case], matches[case] = _scan(case, seeds, horizon, tick)
+            scans[case], matches[case] = _scan(case, fitting, horizon, tick)
             steps = dict.fromkeys(mu for mu in matches[case].values() if mu is not None)
             agents = [MOSP, SLOW_ODG, FAST_ODG, *(mosp_label(mu) for mu in steps), *YARDSTICKS]
-            results[case] = _over_networks(case, agents, seeds, horizon, tick)
-    return Reproduction(results, scans, matches)
+            results[case] = _over_networks(case, agents, judging, horizon, tick)
+        tradeoff = measure_tradeoff(judging, horizon, tick)
+    return Reproduction(results, scans, matches, tradeoff)
 
 
 def _scan(
-    case: str, seeds: int, horizon: int, tick: Tick
+    case: str, seeds: range, horizon: int, tick: Tick
 ) -> tuple[StepScan, dict[str, float | None]]:
     """MOSP over a range of dual steps, and the step that matches each ODG's fit."""
     grid, rivals = [mosp_label(mu) for mu in DUAL_STEPS.tolist()], (FAST_ODG, SLOW_ODG)
@@ -62,11 +70,11 @@ def _scan(
 
 
 def _over_networks(
-    case: str, agents: Sequence[str], seeds: int, horizon: int, tick: Tick, curves: bool = True
+    case: str, agents: Sequence[str], seeds: range, horizon: int, tick: Tick, curves: bool = True
 ) -> Result:
     """One result whose runs each come from another network."""
     runs = []
-    for seed in range(seeds):
+    for seed in seeds:
         run = compare(case, agents, [seed], limit=False, horizon=horizon, network_seed=seed)
         # A center of one network has nothing to do with that of another.
         slim = {
@@ -79,7 +87,7 @@ def _over_networks(
     return replace(
         first,
         scenario=CASES[case],
-        seeds=tuple(range(seeds)),
+        seeds=tuple(seeds),
         agents={
             label: replace(
                 agent,

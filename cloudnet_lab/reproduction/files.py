@@ -1,8 +1,6 @@
 """A reproduction on disk: its figures, its tables and its report."""
 
 import json
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +12,7 @@ from cloudnet_lab.reporting.page import Picture, Section, write_page
 from cloudnet_lab.reporting.style import (
     COLOURS,
     DASHES,
+    MARKERS,
     legend,
     new_figure,
     save_figure,
@@ -23,6 +22,7 @@ from cloudnet_lab.reporting.style import (
 from cloudnet_lab.reporting.text import slug, write_csv
 from cloudnet_lab.reproduction.claims import CASES, FAST_ODG, MOSP, SLOW_ODG
 from cloudnet_lab.reproduction.matching import mosp_label
+from cloudnet_lab.reproduction.tradeoff import Tradeoff
 from cloudnet_lab.reproduction.verdicts import Verdicts
 from cloudnet_lab.running.statistics import margin
 
@@ -38,20 +38,32 @@ def save_reproduction(found: Verdicts, folder: Path, overwrite: bool) -> Path:
         (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
         write_csv(
             stage / "claims.csv",
-            ["case", "claim", "steps", "verdict", "figure", "against"],
+            ["case", "claim", "steps", "verdict", "figure", "against", "group"],
             (
-                (claim["case"], claim["claim"], steps, claim[steps]["verdict"], *pair)
+                (
+                    claim["case"],
+                    claim["claim"],
+                    steps,
+                    claim[steps]["verdict"],
+                    *pair,
+                    claim["group"],
+                )
                 for claim in summary["claims"]
                 for steps in ("stated", "matched")
                 if claim[steps]
                 for pair in claim[steps]["figures"]
             ),
         )
-        for case, title in CASES.items():
-            for curve in CURVES:
-                figure = _paper_figure(found, case, curve)
-                for kind in ("png", "pdf"):
-                    save_figure(figure, stage / f"{slug(title).lower()}-{curve}.{kind}")
+        figures = {
+            f"{slug(title).lower()}-{curve}": _paper_figure(found, case, curve)
+            for case, title in CASES.items()
+            for curve in CURVES
+        }
+        if found.tradeoff:
+            figures["cost-against-delay"] = _tradeoff_figure(found.tradeoff)
+        for name, figure in figures.items():
+            for kind in ("png", "pdf"):
+                save_figure(figure, stage / f"{name}.{kind}")
         write_page(stage / "report.html", "The paper's experiments", _sections(found))
     return folder
 
@@ -85,19 +97,23 @@ def _scan_figure(found: Verdicts, case: str, name: str) -> Figure:
     return figure
 
 
-def _headline(found: Verdicts) -> str:
-    claims = found.summary()["claims"]
-
-    def tally(verdicts: Iterable[str]) -> str:
-        counts = Counter(verdicts)
-        return f"{counts['holds']} held, {counts['fails']} failed, {counts['unclear']} unclear"
-
-    stated = tally(claim["stated"]["verdict"] for claim in claims)
-    matched = tally((claim["matched"] or claim["stated"])["verdict"] for claim in claims)
-    text = f"{len(claims)} claims were checked. At the paper's stated steps: {stated}."
-    if all(matches[FAST_ODG] for matches in found.matches.values()):
-        text += f" At the dual step that matches ODG(1)'s fit: {matched}."
-    return text
+def _tradeoff_figure(tradeoff: Tradeoff) -> Figure:
+    """Excess cost against delay, with a point for each dual step."""
+    figure, lines = new_figure(), []
+    axes = figure.subplots()
+    for agent, colour, marker in zip(tradeoff.excess, COLOURS, MARKERS, strict=False):
+        x, y = tradeoff.delay[agent], 100 * tradeoff.excess[agent]
+        look = {"color": colour, "linewidth": 1.2}
+        axes.errorbar(x.mean(0), y.mean(0), margin(y), margin(x), "none", **look)
+        lines += axes.plot(x.mean(0), y.mean(0), marker=marker, markersize=4, **look)
+    for mu, *point in zip(tradeoff.mu, x.mean(0), y.mean(0), strict=True):
+        axes.annotate(f"μ = {mu:g}", tuple(point), (4, 5), textcoords="offset points", fontsize=8)
+    axes.set_xscale("log", base=2)
+    axes.margins(x=0.15, y=0.1)
+    tidy(axes, "delay (slots)", "cost above offline (%)", "Cost against delay, Case 1")
+    axes.xaxis.set_major_formatter(short_number)
+    legend(figure, lines, ["sdg *", "odg"])
+    return figure
 
 
 def _curves_section(found: Verdicts, case: str) -> Section:
@@ -111,15 +127,20 @@ def _sections(found: Verdicts) -> list[Section]:
     scans = [
         Picture(
             _scan_figure(found, case, name),
-            f"{title} in {CASES[case]}. A dot marks the step that gives MOSP that ODG's fit.",
+            f"{title} in {CASES[case]}. MOSP's line is from the networks on which μ was fitted. "
+            "The ODGs' lines, and a dot for MOSP at each fitted μ, are from those that judge.",
         )
         for case in CASES
         for name, title in SCANNED.items()
     ]
     sections = [
-        Section("Claims", [_headline(found), " ".join(found.reading())], claims),
+        Section("Claims", [" ".join(found.reading())], [found.tally_table(), *claims]),
         Section("Matching ODG's fit", tables=[found.matches_table()], pictures=scans),
     ]
+    if found.tradeoff:
+        caption = "A larger step shortens the queues, and costs more. * SDG sees the slot first."
+        picture = Picture(_tradeoff_figure(found.tradeoff), caption)
+        sections.append(Section("Cost against delay", [], [found.tradeoff.table()], [picture]))
     for case, result in found.results.items():
         parts = (
             _curves_section(found, case),

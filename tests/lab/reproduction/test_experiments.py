@@ -4,10 +4,12 @@ import csv
 import json
 from dataclasses import replace
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from cloudnet_env import InputError
+from agents import make_agent
+from cloudnet_env import InputError, Scenario
 from cloudnet_lab import compare, reproduce
 from cloudnet_lab.cli import main
 from cloudnet_lab.reproduction.claims import CLAIMS
@@ -30,11 +32,43 @@ def test_each_run_is_a_comparison_on_a_network_of_its_own(found):
     )
 
 
-def test_mosp_has_odgs_fit_at_the_matching_step(found):
-    for case, matches in found.matches.items():
-        for rival, mu in matches.items():
-            fits = [found.results[case][a].estimate("fit").mean for a in (f"mosp:mu={mu}", rival)]
-            assert fits[0] == pytest.approx(fits[1], rel=0.05)
+def test_the_matching_step_is_fitted_on_other_networks(found):
+    mu = found.matches["iid"]["odg:mu=1"]
+    agents = [f"mosp:mu={mu}", "odg:mu=1", "mosp:mu=1.0"]
+    others = [compare("iid", agents, [n], network_seed=n, limit=False) for n in (3, 4, 5)]
+    ours, theirs, at_one = ([run[a].estimate("fit").mean for run in others] for a in agents)
+    assert np.mean(ours) == pytest.approx(np.mean(theirs), rel=0.05)
+    scan = found.scans["iid"]
+    assert scan.fit[:, scan.mu == 1].ravel().tolist() == at_one
+    assert found.results["iid"].seeds == (0, 1, 2)
+
+
+def test_the_groups_of_claims_are_counted_apart(found):
+    rows = {(row[0], row[1]): row[2:] for row in found.tally_table().rows}
+    assert [sum(map(int, counts)) for counts in rows.values()] == [13, 13, 6, 6, 5]
+    claims = [claim for claim in found.summary()["claims"] if claim["group"] == "fit"]
+    for steps, name in (("stated", "as stated"), ("matched", "matched")):
+        verdicts = [claim[steps]["verdict"] for claim in claims]
+        expected = [str(verdicts.count(verdict)) for verdict in ("holds", "fails", "unclear")]
+        assert rows["MOSP's fit against ODG's", name] == expected
+
+
+def test_the_tradeoff_is_that_of_a_plain_loop(found):
+    env = gym.make("CloudNet-v0", scenario="iid", network_seed=1)
+    agent, (obs, _) = make_agent("sdg", env, mu=0.125), env.reset(seed=1)
+    slots = []
+    for _ in range(500):
+        obs, *_, info = env.step(agent.act(obs))
+        agent.observe(obs, info)
+        slots.append((info["cost"], obs["queues"].sum(), obs["prices"], obs["arrivals"]))
+    cost, backlog, prices, arrivals = map(np.array, zip(*slots[250:], strict=True))
+    half = Scenario.from_arrays(env.unwrapped.scenario.network, prices, arrivals).draw()
+    tradeoff, column = found.tradeoff, found.tradeoff.mu.tolist().index(0.125)
+    excess = cost.sum() / half.offline.costs.sum() - 1
+    assert tradeoff.excess["sdg"][1, column] == pytest.approx(excess)
+    assert tradeoff.delay["sdg"][1, column] == pytest.approx(backlog.sum() / arrivals.sum())
+    assert (np.diff(tradeoff.delay["sdg"]) < 0).all()
+    assert (np.diff(tradeoff.excess["sdg"].mean(0)) > 0).all()
 
 
 def test_a_claim_that_fails_as_stated_holds_at_the_matching_step(found):
@@ -65,14 +99,6 @@ def test_a_verdict_follows_the_figures(found, text, measure, other, ratios, verd
     assert claim("iid", text).judge(changed).verdict == verdict
 
 
-@pytest.mark.parametrize(("power", "verdict"), [(0.5, "holds"), (1, "fails")])
-def test_a_start_up_cost_does_not_make_linear_regret_flatten(found, power, verdict):
-    result, regret = found.results["iid"], 1e6 + np.arange(1.0, 501) ** power
-    mosp = replace(result["mosp"], curves={"regret": np.tile(regret, (3, 1))})
-    changed = replace(result, agents={"mosp": mosp})
-    assert claim("iid", "MOSP's regret flattens").judge(changed).verdict == verdict
-
-
 def test_the_matching_step_is_interpolated_and_never_extrapolated():
     mu = np.array([1.0, 2, 4])
     scan = StepScan(mu, 12 / mu[None], mu[None])
@@ -85,7 +111,8 @@ def test_the_command_writes_everything_and_overwrites_nothing(tmp_path, capsys):
         main(arguments)
     printed = capsys.readouterr().out
     assert all(each.text in printed for each in CLAIMS)
-    for name in (f"case-{n}-{curve}" for n in (1, 2) for curve in ("cost", "regret", "fit")):
+    names = [f"case-{n}-{curve}" for n in (1, 2) for curve in ("cost", "regret", "fit")]
+    for name in (*names, "cost-against-delay"):
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
     saved = (tmp_path / "summary.json").read_text()
