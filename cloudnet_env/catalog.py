@@ -24,17 +24,29 @@ SYNTHETIC: dict[str, tuple[type, Callable[[Any], Scenario]]] = {
     "adversary": (Layout, harder.adversary),
     "dispatch": (dispatch.DispatchLayout, dispatch.dispatch),
 }
-SHIPPED = {"example": Path(__file__).parent / "example" / "scenario.toml"}
+SHIPPED = {
+    "example": Path(__file__).parent / "example" / "scenario.toml",
+    "open-2024": Path(__file__).parent / "example" / "open-2024.toml",
+}
 
 ScenarioLike = str | os.PathLike[str] | Scenario
 
 
-def make_scenario(scenario: ScenarioLike = "iid", **arguments: Any) -> Scenario:
+def make_scenario(
+    scenario: ScenarioLike = "iid", *, download: bool = False, **arguments: Any
+) -> Scenario:
     """The scenario of a name, of a TOML file, or the `Scenario` itself.
 
-    A synthetic scenario takes `horizon`, `mapping_nodes`, `data_centers`, `network_seed`,
-    `holding_cost` and `leftover_cost`. Any other brings its own network, and so takes only the
-    two costs and `horizon`, which cuts a recording short. An argument of None is left out.
+    Args:
+        scenario: a name, the path of a TOML file, or a `Scenario`.
+        download: fetch the URLs in a scenario file that are not in the cache yet.
+        arguments: a synthetic network takes `horizon`, `mapping_nodes`, `data_centers`,
+            `network_seed`, `holding_cost`, `leftover_cost` and `start_queues`. A file or a
+            `Scenario` brings its own network, so it takes the rest of those that its problem has.
+            There `horizon` cuts a recording short. An argument of None is left out.
+
+    Returns:
+        The `Scenario`, with its `arguments` filled in.
     """
     arguments = {name: value for name, value in arguments.items() if value is not None}
     if isinstance(scenario, str) and scenario in SYNTHETIC:
@@ -42,13 +54,13 @@ def make_scenario(scenario: ScenarioLike = "iid", **arguments: Any) -> Scenario:
         check_keywords("scenario argument", kind, arguments)
         layout = kind(**arguments)
         return replace(make(layout), arguments=asdict(layout))
-    made = scenario if isinstance(scenario, Scenario) else _loaded(scenario)
+    made = scenario if isinstance(scenario, Scenario) else _loaded(scenario, download)
     common = {k: v for k, v in arguments.items() if k not in made.problem.adjustable}
     check_keywords("scenario argument", Layout, common)
     return _adjusted(made, arguments)
 
 
-def _loaded(source: object) -> Scenario:
+def _loaded(source: object, download: bool) -> Scenario:
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"scenario must be a name, a TOML file or a Scenario, not {type(source).__name__}"
@@ -60,7 +72,7 @@ def _loaded(source: object) -> Scenario:
     # The file reader needs pandas, which is slow to import.
     from cloudnet_env.scenario_file import load_scenario
 
-    loaded = load_scenario(path)
+    loaded = load_scenario(path, download=download)
     return replace(loaded, arguments={"source": os.fspath(source), **loaded.arguments})
 
 
@@ -68,6 +80,11 @@ def _adjusted(scenario: Scenario, arguments: dict[str, Any]) -> Scenario:
     for name in sorted(arguments.keys() & {"mapping_nodes", "data_centers", "network_seed"}):
         raise InputError(
             f"Scenario {scenario.name!r} brings its own network, so it takes no {name}."
+        )
+    for name in sorted(arguments.keys() - {"horizon", *vars(scenario.problem)}):
+        raise InputError(
+            f"Scenario {scenario.name!r} is a {scenario.problem.model} problem, so it takes no "
+            f"{name}."
         )
     if scenario.recorded and "horizon" in arguments:
         scenario = scenario.window(0, checked_count("horizon", arguments["horizon"]))
