@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.base import Agent, cloud_problem
+from agents.base import Agent, cloud_problem, next_slot
 from cloudnet_env.checks import Array
 from cloudnet_env.problem import Observation, Problem
 
@@ -10,7 +10,8 @@ from cloudnet_env.problem import Observation, Problem
 class Greedy(Agent):
     """Serves the last arrivals plus the backlog at least cost, at the last prices.
 
-    Where that is more than the network can carry, it serves as much as it can.
+    Where that is more than the network can carry, it serves as much as it can. In slot 1 it has
+    seen no price, and idles.
     """
 
     batch_over = ()
@@ -21,6 +22,8 @@ class Greedy(Agent):
 
     def act(self, obs: Observation) -> Array:
         problem = self._cloud
+        if next_slot(obs) == 0:
+            return np.zeros((*obs["slot"].shape[:-1], problem.action_size))
         series = {
             name: obs[name].reshape(-1, *shape) for name, shape in problem.slot_shapes.items()
         }

@@ -25,9 +25,9 @@ class LearnAndAdapt(Agent):
         theta: θ, in money per work. Each queue settles near θ / μ.
         eta: η, the first learning step, in money per work².
 
-    After T. Chen, Q. Ling and G. B. Giannakis, "Learn-and-Adapt Stochastic Dual Gradients for
-    Network Resource Allocation", 2018. We could open only its abstract and first lines, so this is
-    our reading of the idea. The defaults are ours too, and suit the scale of Cases 1 and 2.
+    The idea is from the abstract of T. Chen, Q. Ling and G. B. Giannakis, "Learn-and-Adapt
+    Stochastic Dual Gradients for Network Resource Allocation", 2018. The updates and the defaults
+    are CloudNet's own, and may differ from that paper's. They suit the scale of Cases 1 and 2.
     """
 
     batch_over = ("mu", "theta", "eta")

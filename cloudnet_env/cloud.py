@@ -1,5 +1,6 @@
 """The cloud network as an online problem: its costs, its constraint and its exact optima."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -18,10 +19,13 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.network import Network
 from cloudnet_env.optima.routing import route
 from cloudnet_env.optima.transport import Transport
-from cloudnet_env.problem import Plan, Problem, Series, Slot
+from cloudnet_env.phantom import PhantomTally, phantom_caveats
+from cloudnet_env.problem import Plan, Problem, Series, Slot, Tally
 
 # Link values solved at once: enough to hide NumPy's overhead, and few enough to stay in cache.
 VALUES_PER_SOLVE = 2**16
+# The hindsight QP takes about 1 kB a variable.
+MAX_HINDSIGHT_VARIABLES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +38,15 @@ class CloudProblem(Problem):
     - quadratic, Σ p·y², where `congestion` is None. Prices must not be negative.
     - metered, Σ p·y + s·y², where `congestion` is s > 0, one number or (K,).
 
-    `holding_cost` is money per unit of backlog per slot, and `leftover_cost` is money per unit
-    still waiting at the end.
+    Args:
+        network: the nodes, the centers and the links.
+        horizon: T, in slots.
+        congestion: s, in money per work².
+        holding_cost: money per unit of backlog per slot.
+        leftover_cost: money per unit still waiting at the end.
+        link_cost_varies: whether each slot reveals its own c.
+        start_queues: q_1, the work that waits before slot 1. One number for every queue, or
+            (J + K,) with the nodes first.
     """
 
     network: Network
@@ -44,6 +55,7 @@ class CloudProblem(Problem):
     holding_cost: float = 10.0
     leftover_cost: float = 1000.0
     link_cost_varies: bool = False
+    start_queues: Array = 0.0  # type: ignore[assignment]
     batched: ClassVar[bool] = True
     # Those of the paper's experiments. They suit its network's units and no others.
     step_scales: ClassVar[tuple[float, float]] = (0.05, 50.0)
@@ -57,12 +69,12 @@ class CloudProblem(Problem):
             leftover_cost=checked_number("leftover_cost", self.leftover_cost),
         )
         checked_count("Slots times series", self.horizon * self.slot_size, most=MAX_VALUES)
+        queues = _one_or_each("start_queues", self.start_queues, self.constraint_size)
+        vars(self)["start_queues"] = queues
         if self.congestion is not None:
-            centers = self.network.data_centers
-            given = checked_array("congestion", self.congestion, None)
-            spread = np.full(centers, given) if given.ndim == 0 else given
-            vars(self)["congestion"] = checked_array("congestion", spread, (centers,))
-            if not given.all():
+            congestion = _one_or_each("congestion", self.congestion, self.network.data_centers)
+            vars(self)["congestion"] = congestion
+            if not congestion.all():
                 raise InputError("congestion must be above 0 at every center")
 
     def __deepcopy__(self, memo: object) -> "CloudProblem":
@@ -99,11 +111,34 @@ class CloudProblem(Problem):
         return action[..., -self.network.data_centers :]
 
     def facts(self) -> dict[str, Any]:
+        start = {"start_queues": self.start_queues.tolist()} if self.start_queues.any() else {}
         return super().facts() | {
             "mapping_nodes": self.network.mapping_nodes,
             "data_centers": self.network.data_centers,
             "energy_cost": "quadratic" if self.congestion is None else "metered",
+            **start,
         }
+
+    def tally(self) -> Tally:
+        return PhantomTally(self.network, self.congestion, self.start_queues)
+
+    def caveats(self, means: Mapping[str, float]) -> list[str]:
+        return phantom_caveats(means)
+
+    def may_have_caveats(self, series: Series) -> bool:
+        return bool(series["prices"].min() < 0)
+
+    def check_yardstick(self, name: str) -> None:
+        super().check_yardstick(name)
+        if name == "hindsight":
+            self._check_hindsight_size()
+
+    def _check_hindsight_size(self) -> None:
+        if self.hindsight_size > MAX_HINDSIGHT_VARIABLES:
+            raise InputError(
+                f"The hindsight optimum has {self.hindsight_size:,} variables here, past the limit "
+                f"of {MAX_HINDSIGHT_VARIABLES:,}. Use a shorter horizon, or the offline optimum."
+            )
 
     def fingerprint(self) -> list[Any]:
         return [*super().fingerprint(), self.network.link_cost, self.congestion]
@@ -123,17 +158,38 @@ class CloudProblem(Problem):
             )
 
     def link_cost(self, slot: Slot) -> Array:
-        """c: (..., J, K) where it varies, and (J, K) where it does not."""
+        """The c of each link's cost c·x², in money per work².
+
+        Args:
+            slot: what one slot reveals, with any leading axes.
+
+        Returns:
+            (..., J, K) where link costs vary, and (J, K) where they do not.
+        """
         return slot["link_cost"] if self.link_cost_varies else self.network.link_cost
 
     def energy(self, prices: Array) -> tuple[Array, Array]:
-        """The quadratic and the linear coefficient of each serving edge, shaped as `prices`."""
+        """The energy cost of each center, in either form.
+
+        Args:
+            prices: (..., K).
+
+        Returns:
+            The coefficients of y² and of y, each shaped as `prices`.
+        """
         if self.congestion is None:
             return prices, np.zeros(prices.shape)
         return self.congestion + np.zeros(prices.shape), prices
 
     def coefficients(self, slot: Slot) -> tuple[Array, Array]:
-        """The quadratic and the linear coefficient of every edge, shaped as an action."""
+        """The cost of every edge.
+
+        Args:
+            slot: what one slot reveals, with any leading axes.
+
+        Returns:
+            The coefficients of x² and of x, each shaped as an action.
+        """
         quadratic, linear = self.energy(slot["prices"])
         join = self.network.join
         return join(self.link_cost(slot), quadratic), join(self._no_links, linear)
@@ -178,7 +234,15 @@ class CloudProblem(Problem):
             return self.project(np.fmax(gain / (2 * quadratic), 0.0))
 
     def solve_slots(self, series: Series, waiting: Array | None = None) -> Plan:
-        """Each slot's own optimum. `waiting` (T, K) is work that is already at the centers."""
+        """Each slot's own optimum.
+
+        Args:
+            series: what T slots reveal.
+            waiting: (T, K) work that is already at the centers.
+
+        Returns:
+            The plan that serves as much as the capacities allow, at least cost.
+        """
         quadratic, linear = self.energy(series["prices"])
         routing = route(
             Transport(
@@ -220,11 +284,13 @@ class CloudProblem(Problem):
     def solve_hindsight(self, series: Series) -> Plan:
         from cloudnet_env.optima.hindsight import least_score
 
+        self._check_hindsight_size()
         flows, served = least_score(
             self.network,
             self._link_rows(series),
             *self.energy(series["prices"]),
             series["arrivals"],
+            self.start_queues,
             self.holding_cost,
             self.leftover_cost,
         )
@@ -240,3 +306,8 @@ class CloudProblem(Problem):
         rows = (flows.reshape(len(flows), -1), served)
         blocks = tuple(np.broadcast_to(part, (len(costs), part.shape[1])) for part in rows)
         return Plan(blocks, costs, np.broadcast_to(shortfall, costs.shape))
+
+
+def _one_or_each(name: str, value: Any, size: int) -> Array:
+    given = checked_array(name, value, None)
+    return checked_array(name, np.full(size, given) if given.ndim == 0 else given, (size,))

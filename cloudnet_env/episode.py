@@ -1,15 +1,15 @@
 """One draw of all the slots, and the exact yardsticks that belong to it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cloudnet_env.checks import Array
+from cloudnet_env.checks import Array, checked_array, unknown
 from cloudnet_env.dynamics import Dynamics
 from cloudnet_env.errors import InputError
-from cloudnet_env.problem import Plan, Problem, Series, Slot
+from cloudnet_env.problem import SOLVERS, Plan, Problem, Series, Slot
 
 # Picks a slot from the one that was drawn, the agent's last action and the queues.
 Adversary = Callable[[Slot, Array, Array], Slot]
@@ -74,7 +74,13 @@ class Episode:
 
     `per_slot`, `static`, `offline` and `hindsight` each have `costs` (T,), `shortfall` (T,) and
     `action(slot)`. Where not everything can be served, the first three serve as much as the
-    capacities allow, at least cost, and report the rest as shortfall.
+    capacities allow, at least cost, and report the rest as shortfall. Those three follow the
+    constraint alone, so only `hindsight` serves the starting queues.
+
+    Args:
+        problem: the fixed facts.
+        series: what the slots reveal, each with a leading axis of T.
+        mean_prices: (T, K) the mean of each price, which defines the causal floor.
     """
 
     batch: tuple[int, ...] = ()
@@ -84,6 +90,7 @@ class Episode:
         self.series = series
         self.mean_prices = mean_prices
         self.per_slot = PerSlotOptima(problem, series, problem.slots_per_solve)
+        self._totals: dict[str, dict[str, float]] = {}
 
     def slot(self, slot: int) -> Slot:
         """What a slot reveals, counted from 0."""
@@ -119,23 +126,53 @@ class Episode:
         self.problem.check_yardstick("hindsight")
         return self.problem.solve_hindsight(self.series)
 
-    @cached_property
+    @property
     def hindsight_score(self) -> float:
         """The least score that any agent can reach on these slots."""
-        dynamics, plan, horizon = Dynamics(self.problem), self.hindsight, self.problem.horizon
-        rewards = (dynamics.advance(plan.action(t), self.slot(t))[1] for t in range(horizon))
-        return -sum(rewards) / horizon
+        return self.totals("hindsight")["score"]
 
-    @cached_property
+    @property
     def causal_floor(self) -> float | None:
         """The hindsight score at each price's mean, or None where the means are not known.
 
         Where price noise is independent from slot to slot, no causal agent's expected score is
         lower.
         """
-        if self.mean_prices is None:
-            return None
-        return Episode(self.problem, {**self.series, "prices": self.mean_prices}).hindsight_score
+        return self.totals("causal_floor").get("score")
+
+    def totals(self, name: str) -> dict[str, float]:
+        """What a yardstick comes to when it is played, from which `Problem.caveats` judges it.
+
+        Args:
+            name: `per-slot`, `static`, `offline`, `hindsight` or `causal_floor`.
+
+        Returns:
+            Its `score`, and the measures of the problem's tally. It is empty for a floor that is
+            not defined. The first three are played only where a caveat is possible, and are
+            otherwise empty too.
+        """
+        if name not in self._totals:
+            self._totals[name] = self._find_totals(name)
+        return dict(self._totals[name])
+
+    def _find_totals(self, name: str) -> dict[str, float]:
+        if name == "causal_floor":
+            if self.mean_prices is None:
+                return {}
+            at_means = Episode(self.problem, {**self.series, "prices": self.mean_prices})
+            return at_means.totals("hindsight")
+        if name not in SOLVERS:
+            raise unknown("yardstick", name, [*SOLVERS, "causal_floor"])
+        if name != "hindsight" and not self.problem.may_have_caveats(self.series):
+            return {}
+        plan = getattr(self, name.replace("-", "_"))
+        dynamics, tally, rewards = Dynamics(self.problem), self.problem.tally(), 0.0
+        for slot in range(self.problem.horizon):
+            observation, reward, info = dynamics.advance(plan.action(slot), self.slot(slot))
+            tally.add(observation, info)
+            rewards += reward
+        found = {"score": -rewards / self.problem.horizon, **tally.totals()}
+        return {measure: float(value) for measure, value in found.items()}
 
 
 class AdaptiveEpisode(Episode):
@@ -149,9 +186,35 @@ class AdaptiveEpisode(Episode):
         self._adversary = adversary
 
     def reveal(self, slot: int, action: Array, queues: Array) -> Slot:
-        for name, values in self._adversary(self.slot(slot), action, queues).items():
+        # It gets copies, so that nothing it writes reaches the run unchecked.
+        drawn = {name: values.copy() for name, values in self.slot(slot).items()}
+        picked = self._adversary(drawn, action.copy(), queues.copy())
+        try:
+            checked = self._checked(drawn, picked)
+        except InputError as error:
+            raise InputError(f"The adversary's pick for slot {slot + 1}: {error}") from None
+        for name, values in checked.items():
             self.series[name][slot] = values
         return self.slot(slot)
+
+    def _checked(self, drawn: Slot, picked: Any) -> Slot:
+        shapes = self.problem.slot_shapes
+        if not isinstance(picked, Mapping):
+            raise InputError(
+                f"it must be a mapping with some of {', '.join(shapes)}, "
+                f"not {type(picked).__name__}"
+            )
+        for name in picked.keys() - shapes.keys():
+            raise unknown("series", name, shapes)
+        checked = {}
+        for name, shape in shapes.items():
+            values = checked_array(name, picked.get(name, drawn[name]), None, signed=True)
+            try:
+                checked[name] = np.broadcast_to(values, shape)
+            except ValueError:
+                raise InputError(f"{name} must have shape {shape}, not {values.shape}") from None
+        self.problem.check({name: values[None] for name, values in checked.items()})
+        return checked
 
 
 class EpisodeBatch:

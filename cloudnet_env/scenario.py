@@ -73,19 +73,28 @@ class Scenario:
         timezone: str = "UTC",
         carbon: ArrayLike | None = None,
         notes: Sequence[str] = (),
+        start_queues: Any = 0.0,
     ) -> "Scenario":
         """A recorded scenario: every seed meets these same slots.
 
         Args:
+            network: the nodes, the centers and the links.
             prices: (T, K).
             arrivals: (T, J) work a slot.
             congestion: (K,) or one number; selects the metered energy cost. See `CloudProblem`.
+            holding_cost, leftover_cost: the weights of the score. See `CloudProblem`.
             link_cost: (T, J, K), for link costs that vary by slot.
             mean_prices: (T, K) the mean of each price, which defines the causal floor.
+            name, times, timezone, carbon, notes: the attributes of those names.
+            start_queues: work that waits before slot 1: one number for every queue, or (J + K,).
+
+        Returns:
+            The scenario, with its own read-only copies of the arrays.
         """
         prices = checked_array("prices", prices, ("T", "K"), signed=True)
+        varies = link_cost is not None
         problem = CloudProblem(
-            network, len(prices), congestion, holding_cost, leftover_cost, link_cost is not None
+            network, len(prices), congestion, holding_cost, leftover_cost, varies, start_queues
         )
         given = {"arrivals": arrivals, "link_cost": link_cost, "mean_prices": mean_prices}
         given = {"prices": prices} | {k: v for k, v in given.items() if v is not None}
@@ -112,17 +121,31 @@ class Scenario:
         *,
         link_cost_varies: bool = False,
         name: str = "custom",
+        start_queues: Any = 0.0,
     ) -> "Scenario":
         """A random scenario: `process(rng, horizon)` draws the slots at each reset.
 
-        It returns `(prices, arrivals)`, shaped as in `from_arrays`, or a mapping with those names.
-        A mapping may add `mean_prices`, and has `link_cost` if `link_cost_varies`. All randomness
-        must come from `rng`.
+        Args:
+            process: gives `(prices, arrivals)`, shaped as in `from_arrays`, or a mapping with
+                those names. A mapping may add `mean_prices`. All randomness must come from `rng`.
+            horizon: T, in slots.
+            link_cost_varies: whether the mapping also has `link_cost`.
+            network, congestion, holding_cost, leftover_cost, name, start_queues: as in
+                `from_arrays`.
+
+        Returns:
+            The scenario. The process is first called, and checked, at the first draw.
         """
         if not callable(process):
             raise InputError("process must be a function of (rng, horizon)")
         problem = CloudProblem(
-            network, horizon, congestion, holding_cost, leftover_cost, link_cost_varies
+            network,
+            horizon,
+            congestion,
+            holding_cost,
+            leftover_cost,
+            link_cost_varies,
+            start_queues,
         )
         return cls(str(name), problem, process)
 
@@ -157,7 +180,14 @@ class Scenario:
         return self.adversary is not None
 
     def draw(self, seed: int | np.random.Generator = 0) -> Episode:
-        """The episode that `env.reset(seed=seed)` plays."""
+        """Draw all the slots of one episode.
+
+        Args:
+            seed: a whole number from 0, or a generator.
+
+        Returns:
+            The episode that `env.reset(seed=seed)` plays.
+        """
         if self.recorded and not self.adaptive:
             return self._recorded_episode
         if not isinstance(seed, np.random.Generator):
@@ -176,7 +206,15 @@ class Scenario:
         return Episode(self.problem, series, mean_prices)
 
     def window(self, start: int, stop: int) -> "Scenario":
-        """Slots `start` up to `stop` of a recorded scenario, counted from 0, with empty queues."""
+        """A part of a recorded scenario.
+
+        Args:
+            start, stop: its first slot, and the one after its last, counted from 0.
+
+        Returns:
+            The scenario of those slots. It keeps the starting queues if `start` is 0, and
+            otherwise starts empty.
+        """
         if not isinstance(self.process, Recording):
             raise InputError(f"Scenario {self.name!r} is drawn at random, so it has no windows.")
         checked_count("start", start, least=0)
@@ -184,13 +222,16 @@ class Scenario:
             raise InputError(f"Scenario {self.name!r} has only {self.horizon} slots, not {stop}.")
         span = slice(start, stop)
         first = self.arguments.get("first_slot", 0) + start
+        changes: dict[str, Any] = {"horizon": stop - start}
+        if start and self.problem.start_queues.any():
+            changes["start_queues"] = 0.0
         return replace(
             self,
-            problem=replace(self.problem, horizon=stop - start),  # type: ignore[type-var]
+            problem=replace(self.problem, **changes),  # type: ignore[type-var]
             process=Recording({k: v[span] for k, v in self.process.series.items()}),
             times=None if self.times is None else self.times[span],
             carbon=None if self.carbon is None else self.carbon[span],
-            arguments={**self.arguments, "first_slot": first, "horizon": stop - start},
+            arguments={**self.arguments, "first_slot": first, **changes},
         )
 
 

@@ -4,13 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from cloudnet_env.checks import Array
-from cloudnet_env.errors import InputError
 from cloudnet_env.network import Network
 from cloudnet_env.optima.qp import incidence, solve_qp, unit
 from cloudnet_env.optima.transport import paid_service
-
-# The QP takes about 1 kB a variable.
-MAX_VARIABLES = 2_000_000
 
 
 def least_score(
@@ -19,6 +15,7 @@ def least_score(
     quadratic: Array,
     linear: Array,
     arrivals: Array,
+    start_queues: Array,
     holding_cost: float,
     leftover_cost: float,
 ) -> tuple[Array, Array]:
@@ -29,18 +26,15 @@ def least_score(
     """
     (slots, nodes), centers = arrivals.shape, network.data_centers
     variables = slots * len(network.capacity)
-    if variables > MAX_VARIABLES:
-        raise InputError(
-            f"The hindsight optimum has {variables:,} variables here, past the limit of "
-            f"{MAX_VARIABLES:,}. Use a shorter horizon, or the offline optimum."
-        )
-    total = arrivals.sum()
+    inflow = np.hstack((arrivals, np.zeros((slots, centers))))
+    inflow[0] += start_queues
+    total = inflow.sum()
     paid = paid_service(quadratic, linear, network.center_capacity)
     if total == 0:
         return np.zeros((slots, nodes, centers)), paid
     # Bounds that no optimum passes keep the values near 1, whatever the capacities are.
     upper = network.join(
-        np.minimum(network.link_capacity, 2 * arrivals.cumsum(0)[:, :, None]),
+        np.minimum(network.link_capacity, 2 * inflow.cumsum(0)[:, :nodes, None]),
         np.minimum(network.center_capacity, 2 * np.maximum(total, paid)),
     )
     squares = network.join(link_cost, quadratic)
@@ -62,7 +56,7 @@ def least_score(
         np.concatenate((squares.ravel(), np.zeros(waiting.size))) * work / price,
         np.concatenate((slopes.ravel(), waiting.ravel())) / price,
         rows,
-        -np.hstack((arrivals, np.zeros((slots, centers)))).ravel() / work,
+        -inflow.ravel() / work,
         np.concatenate((upper.ravel() / work, np.full(waiting.size, np.inf))),
     )
     return network.split(np.minimum(x[:variables].reshape(slots, -1) * work, network.capacity))

@@ -1,17 +1,25 @@
 """The paper's two cases, at any size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cloudnet_env.checks import MAX_LINKS, Array, checked_count
 from cloudnet_env.network import Network
-from cloudnet_env.scenario import Scenario
+from cloudnet_env.scenario import Process, Scenario
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The arguments that every named synthetic scenario takes."""
+    """The arguments that every named synthetic scenario takes.
+
+    Args:
+        horizon: T, in slots.
+        mapping_nodes, data_centers: J and K.
+        network_seed: draws the network.
+        holding_cost, leftover_cost, start_queues: those of `CloudProblem`.
+    """
 
     horizon: int = 500
     mapping_nodes: int = 10
@@ -19,6 +27,7 @@ class Layout:
     network_seed: int = 0
     holding_cost: float = 10.0
     leftover_cost: float = 1000.0
+    start_queues: float | Sequence[float] = 0.0
 
     def network(self) -> Network:
         """The paper's random network, loaded about as heavily at any size as at 10×10."""
@@ -29,6 +38,28 @@ class Layout:
         rng = np.random.default_rng(seed)
         links = rng.uniform(10, 100, (nodes, centers)) * max(1, 10 / centers)
         return Network(links, 40 / links, rng.uniform(100, 200, centers) * nodes / centers)
+
+    def scenario(
+        self, name: str, network: Network, process: Process, congestion: float | None = None
+    ) -> Scenario:
+        """A random scenario with this horizon, these weights and these starting queues.
+
+        Args:
+            name, network, process, congestion: those of `Scenario.from_process`.
+
+        Returns:
+            The scenario.
+        """
+        return Scenario.from_process(
+            network,
+            process,
+            self.horizon,
+            congestion,
+            self.holding_cost,
+            self.leftover_cost,
+            name=name,
+            start_queues=self.start_queues,
+        )
 
 
 def slot_stream(rng: np.random.Generator) -> np.random.Generator:
@@ -72,6 +103,4 @@ def diurnal(layout: Layout) -> Scenario:
 def _case(name: str, layout: Layout, *shape: float) -> Scenario:
     network = layout.network()
     process = PaperProcess(network.mapping_nodes, network.data_centers, *shape)
-    return Scenario.from_process(
-        network, process, layout.horizon, None, layout.holding_cost, layout.leftover_cost, name=name
-    )
+    return layout.scenario(name, network, process)

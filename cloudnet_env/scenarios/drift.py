@@ -50,11 +50,4 @@ def drift(layout: Layout) -> Scenario:
     slack = (LEAST_CAPACITY - MEAN_ARRIVALS - WIDEST_SWING) * nodes / (nodes + centers)
     fastest = np.ptp(_angle(np.array([1.0, 2.0])))
     swing = min(WIDEST_SWING, float(slack / (2 * fastest * np.sqrt(nodes))))
-    return Scenario.from_process(
-        network,
-        DriftProcess(nodes, centers, swing),
-        layout.horizon,
-        holding_cost=layout.holding_cost,
-        leftover_cost=layout.leftover_cost,
-        name="drift",
-    )
+    return layout.scenario("drift", network, DriftProcess(nodes, centers, swing))

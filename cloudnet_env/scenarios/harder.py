@@ -91,15 +91,8 @@ def _scenario(
     name: str, layout: Layout, shape: _Shape, congestion: float | None = None
 ) -> Scenario:
     network = layout.network()
-    return Scenario.from_process(
-        network,
-        partial(_drawn, shape, network.mapping_nodes, network.data_centers),
-        layout.horizon,
-        congestion,
-        layout.holding_cost,
-        layout.leftover_cost,
-        name=name,
-    )
+    process = partial(_drawn, shape, network.mapping_nodes, network.data_centers)
+    return layout.scenario(name, network, process, congestion)
 
 
 def _drawn(shape: _Shape, nodes: int, centers: int, rng: np.random.Generator, slots: int) -> Draw:

@@ -28,7 +28,7 @@ class Case:
     congestion: np.ndarray | None
     varies: bool
 
-    def scenario(self, work=1.0, money=1.0):
+    def scenario(self, work=1.0, money=1.0, start=0.0):
         square, metered = money / work**2, self.congestion is not None
         return Scenario.from_arrays(
             Network(
@@ -40,6 +40,7 @@ class Case:
             2 * money / work,
             30 * money / work,
             link_cost=self.link_cost * square if self.varies else None,
+            start_queues=start * work,
         )
 
     def slot(self, t):
@@ -160,9 +161,10 @@ class TestAgainstClarabel:
         assert plan.shortfall[0] / work == close(short)
 
     @settings(max_examples=EXAMPLES // 2)
-    @given(cases(), units, units)
-    def test_hindsight(self, case, work, money):
-        total, rules, at_nodes, at_centers = 0, [], 0, 0
+    @given(cases(), units, units, st.sampled_from([0, 0, 1, 20]))
+    def test_hindsight(self, case, work, money, backlog):
+        start = backlog * np.random.default_rng(0).random(sum(case.link_capacity.shape))
+        total, rules, (at_nodes, at_centers) = 0, [], np.split(start, [len(case.link_capacity)])
         for t, arrivals in enumerate(case.arrivals):
             x, y, cost, bounds = case.slot(t)
             at_nodes = cp.pos(at_nodes + arrivals - cp.sum(x, axis=1))
@@ -170,7 +172,7 @@ class TestAgainstClarabel:
             backlog = cp.sum(at_nodes) + cp.sum(at_centers)
             total, rules = total + cost + 2 * backlog, rules + bounds
         best = solve(total + 30 * backlog, rules) / len(case.prices)
-        assert case.scenario(work, money).draw().hindsight_score / money == close(best)
+        assert case.scenario(work, money, start).draw().hindsight_score / money == close(best)
 
 
 def test_a_case_worked_on_paper():
@@ -232,3 +234,6 @@ def test_hindsight_past_its_limit_is_refused():
     episode = make_scenario("iid", mapping_nodes=100, data_centers=100).draw()
     with pytest.raises(InputError, match="past the limit"):
         episode.hindsight.action(0)
+    with pytest.raises(InputError, match="5,050,000 variables"):
+        episode.problem.check_yardstick("hindsight")
+    episode.problem.check_yardstick("offline")

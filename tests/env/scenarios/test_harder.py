@@ -1,6 +1,7 @@
 """Each harder scenario has the feature that it is named for."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -91,3 +92,37 @@ def test_the_adversarys_reports_say_that_slots_differ(tmp_path):
     assert "met different slots" in (result.save(tmp_path / "a") / "report.html").read_text("utf-8")
     with pytest.raises(InputError, match="no future"):
         compare("adversary", ["hindsight"], horizon=20)
+
+
+def in_place(drawn, action, queues):
+    drawn["arrivals"] *= -1
+    return {}
+
+
+@pytest.mark.parametrize(
+    ("adversary", "cause"),
+    [
+        (lambda drawn, *_: {"arrivals": -drawn["arrivals"]}, "arrivals must not be negative"),
+        (in_place, "arrivals must not be negative"),
+        (lambda *_: {"prices": -1.0}, "needs prices of 0 or more"),
+        (lambda *_: {"prices": np.nan}, "prices must be finite"),
+        (lambda *_: {"prices": [1, 2]}, r"shape \(10,\), not \(2,\)"),
+        (lambda *_: {"price": 1.0}, "Did you mean 'prices'"),
+        (lambda *_: None, "must be a mapping"),
+    ],
+)
+def test_an_adversarys_pick_is_checked(adversary, cause):
+    env = CloudNetEnv(replace(make_scenario("iid", horizon=3), adversary=adversary))
+    env.reset(seed=0)
+    with pytest.raises(InputError, match=f"adversary's pick for slot 1: .*{cause}"):
+        env.step(np.zeros(110))
+
+
+def test_an_adversary_may_give_one_number_and_cannot_reach_the_queues():
+    def adversary(drawn, action, queues):
+        queues[:] = 0
+        return {"arrivals": 7}
+
+    env = CloudNetEnv(replace(make_scenario("iid", horizon=3), adversary=adversary))
+    env.reset(seed=0)
+    assert [env.step(np.zeros(110))[4]["backlog"] for _ in range(2)] == [70, 140]
