@@ -1,33 +1,44 @@
 """Agents that play an episode's exact optima."""
 
-from agents.base import ClairvoyantAgent, next_slot
+from typing import ClassVar
+
+from agents.base import ClairvoyantAgent, Foresight, next_slot
 from cloudnet_env.checks import Array
-from cloudnet_env.problem import Observation
+from cloudnet_env.problem import Observation, Problem
 
 
-class PerSlot(ClairvoyantAgent):
+class _Yardstick(ClairvoyantAgent):
+    """Plays one optimum. One that is not defined, or is too large, is refused when it is built."""
+
+    optimum: ClassVar[str]
+
+    def __init__(self, problem: Problem, foresight: Foresight) -> None:
+        super().__init__(problem, foresight)
+        problem.check_yardstick(self.optimum)
+
+    def act(self, obs: Observation) -> Array:
+        return self.foresight().plan(self.optimum).action(next_slot(obs))
+
+
+class PerSlot(_Yardstick):
     """Plays x*_t, the least-cost action with g_t(x) ≤ 0. Its regret is 0."""
 
-    def act(self, obs: Observation) -> Array:
-        return self.foresight().per_slot.action(next_slot(obs))
+    optimum = "per-slot"
 
 
-class Static(ClairvoyantAgent):
+class Static(_Yardstick):
     """Plays the best single action that meets every slot's constraint."""
 
-    def act(self, obs: Observation) -> Array:
-        return self.foresight().static.action(next_slot(obs))
+    optimum = "static"
 
 
-class Offline(ClairvoyantAgent):
+class Offline(_Yardstick):
     """Plays the least-cost actions with Σ g_t(x_t) ≤ 0. It ignores the queues."""
 
-    def act(self, obs: Observation) -> Array:
-        return self.foresight().offline.action(next_slot(obs))
+    optimum = "offline"
 
 
-class Hindsight(ClairvoyantAgent):
+class Hindsight(_Yardstick):
     """Plays the actions of least score. No agent does better on the same slots."""
 
-    def act(self, obs: Observation) -> Array:
-        return self.foresight().hindsight.action(next_slot(obs))
+    optimum = "hindsight"

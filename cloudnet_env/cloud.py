@@ -57,6 +57,7 @@ class CloudProblem(Problem):
     link_cost_varies: bool = False
     start_queues: Array = 0.0  # type: ignore[assignment]
     batched: ClassVar[bool] = True
+    adjustable: ClassVar[tuple[str, ...]] = ("start_queues",)
     # Those of the paper's experiments. They suit its network's units and no others.
     step_scales: ClassVar[tuple[float, float]] = (0.05, 50.0)
 

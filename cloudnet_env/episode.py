@@ -126,6 +126,19 @@ class Episode:
         self.problem.check_yardstick("hindsight")
         return self.problem.solve_hindsight(self.series)
 
+    def plan(self, name: str) -> Plan | PerSlotOptima:
+        """An optimum by its name.
+
+        Args:
+            name: `per-slot`, `static`, `offline` or `hindsight`.
+
+        Returns:
+            The attribute of that name.
+        """
+        if name not in SOLVERS:
+            raise unknown("yardstick", name, SOLVERS)
+        return getattr(self, name.replace("-", "_"))
+
     @property
     def hindsight_score(self) -> float:
         """The least score that any agent can reach on these slots."""
@@ -161,11 +174,9 @@ class Episode:
                 return {}
             at_means = Episode(self.problem, {**self.series, "prices": self.mean_prices})
             return at_means.totals("hindsight")
-        if name not in SOLVERS:
-            raise unknown("yardstick", name, [*SOLVERS, "causal_floor"])
+        plan = self.plan(name)
         if name != "hindsight" and not self.problem.may_have_caveats(self.series):
             return {}
-        plan = getattr(self, name.replace("-", "_"))
         dynamics, tally, rewards = Dynamics(self.problem), self.problem.tally(), 0.0
         for slot in range(self.problem.horizon):
             observation, reward, info = dynamics.advance(plan.action(slot), self.slot(slot))

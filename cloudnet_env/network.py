@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cloudnet_env.checks import MAX_LINKS, Array, checked_array, checked_count
-from cloudnet_env.errors import InputError
+from cloudnet_env.checks import MAX_LINKS, Array, checked_array, checked_count, checked_names
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -47,8 +46,8 @@ class Network:
             link_capacity=links,
             link_cost=checked_array("link_cost", link_cost, links.shape),
             center_capacity=checked_array("center_capacity", center_capacity, (centers,)),
-            node_names=_names("node", node_names, nodes),
-            center_names=_names("center", center_names, centers),
+            node_names=checked_names("node", node_names, nodes),
+            center_names=checked_names("center", center_names, centers),
         )
 
     def __repr__(self) -> str:
@@ -75,13 +74,28 @@ class Network:
         return bound
 
     def split(self, action: Array) -> tuple[Array, Array]:
-        """Views of an action as flows (..., J, K) and served amounts (..., K)."""
+        """Take an action apart.
+
+        Args:
+            action: (..., J·K + K).
+
+        Returns:
+            Views of its flows (..., J, K) and its served amounts (..., K).
+        """
         links = self.link_capacity
         flows = action[..., : links.size].reshape(action.shape[:-1] + links.shape)
         return flows, action[..., links.size :]
 
     def join(self, flows: Array, served: Array) -> Array:
-        """The inverse of `split`. Batch axes are broadcast."""
+        """The inverse of `split`. Batch axes are broadcast.
+
+        Args:
+            flows: (..., J, K) work on each link.
+            served: (..., K) work served at each center.
+
+        Returns:
+            The action: (..., J·K + K).
+        """
         flat = flows.reshape((*flows.shape[:-2], -1))
         if flat.shape[:-1] != served.shape[:-1]:
             batch = np.broadcast_shapes(flat.shape[:-1], served.shape[:-1])
@@ -90,11 +104,26 @@ class Network:
         return np.concatenate((flat, served), axis=-1)
 
     def constraint(self, action: Array, arrivals: Array) -> Array:
-        """g(x) = A x + b: the work that each node, then each center, leaves undone."""
+        """g(x) = A x + b.
+
+        Args:
+            action: x, (..., J·K + K).
+            arrivals: b, (..., J).
+
+        Returns:
+            The work that each node, then each center, leaves undone: (..., J + K).
+        """
         return imbalance(*self.split(action), arrivals)
 
     def constraint_gradient(self, multipliers: Array) -> Array:
-        """Aᵀλ: λ_k − λ_j on link (j, k), and −λ_k on center k's serving edge."""
+        """Aᵀλ, the gradient of λᵀg(x).
+
+        Args:
+            multipliers: λ, (..., J + K) in money per work.
+
+        Returns:
+            λ_k − λ_j on link (j, k), and −λ_k on center k's serving edge, shaped as an action.
+        """
         nodes = multipliers[..., : self.mapping_nodes]
         centers = multipliers[..., self.mapping_nodes :]
         return self.join(centers[..., None, :] - nodes[..., :, None], -centers)
@@ -105,10 +134,3 @@ def imbalance(flows: Array, served: Array, arrivals: Array) -> Array:
     # Over short axes, einsum sums a batch four times as fast as `sum`.
     sent, received = np.einsum("...jk->...j", flows), np.einsum("...jk->...k", flows)
     return np.concatenate((arrivals - sent, received - served), axis=-1)
-
-
-def _names(kind: str, given: Sequence[str], count: int) -> tuple[str, ...]:
-    names = tuple(map(str, given)) or tuple(f"{kind} {i + 1}" for i in range(count))
-    if isinstance(given, str) or len(names) != count or len(set(names)) != count:
-        raise InputError(f"{kind}_names must be {count} different names, not {given!r}")
-    return names

@@ -4,12 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cloudnet_env.checks import Array, checked_array, checked_count, unknown
+from cloudnet_env.checks import (
+    Array,
+    checked_array,
+    checked_count,
+    checked_times,
+    checked_zone,
+    unknown,
+)
 from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.episode import AdaptiveEpisode, Adversary, Episode
 from cloudnet_env.errors import InputError
@@ -103,8 +109,8 @@ class Scenario:
             str(name),
             problem,
             recording,
-            times=None if times is None else _checked_times(times, len(prices)),
-            timezone=_checked_zone(timezone),
+            times=None if times is None else checked_times(times, len(prices)),
+            timezone=checked_zone(timezone),
             carbon=None if carbon is None else checked_array("carbon", carbon, prices.shape),
             notes=tuple(notes),
         )
@@ -254,20 +260,3 @@ def _checked_draw(problem: Problem, drawn: Any) -> dict[str, Array]:
     if "mean_prices" in series:
         problem.check({"prices": series["mean_prices"]})
     return series
-
-
-def _checked_times(times: ArrayLike, horizon: int) -> NDArray[np.datetime64]:
-    try:
-        starts = np.array(times, dtype="datetime64[ms]")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"times must be dates and times in UTC: {error}") from None
-    if starts.shape != (horizon,) or not (starts[1:] > starts[:-1]).all():
-        raise InputError(f"times must be {horizon} times, each later than the one before")
-    return starts
-
-
-def _checked_zone(name: str) -> str:
-    try:
-        return ZoneInfo(name).key
-    except (KeyError, ValueError, TypeError, OSError):
-        raise InputError(f"Unknown time zone {name!r}. Use a name such as Europe/Berlin.") from None

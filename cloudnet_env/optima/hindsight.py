@@ -8,6 +8,9 @@ from cloudnet_env.network import Network
 from cloudnet_env.optima.qp import incidence, solve_qp, unit
 from cloudnet_env.optima.transport import paid_service
 
+# As a share of a center's usual load: above the solver's error, and below anything that shows.
+NEGLIGIBLE = 1e-6
+
 
 def least_score(
     network: Network,
@@ -32,13 +35,15 @@ def least_score(
     paid = paid_service(quadratic, linear, network.center_capacity)
     if total == 0:
         return np.zeros((slots, nodes, centers)), paid
-    # Bounds that no optimum passes keep the values near 1, whatever the capacities are.
+    # Every optimum serves `paid`, however vast, so the variable is what a center serves beyond it.
+    # With bounds that no optimum passes, the values then stay near 1 whatever the capacities are.
+    net_inflow = inflow - np.hstack((np.zeros((slots, nodes)), np.minimum(paid, 2 * total)))
     upper = network.join(
         np.minimum(network.link_capacity, 2 * inflow.cumsum(0)[:, :nodes, None]),
-        np.minimum(network.center_capacity, 2 * np.maximum(total, paid)),
+        np.minimum(network.center_capacity - paid, 2 * total),
     )
     squares = network.join(link_cost, quadratic)
-    slopes = network.join(np.zeros((1, nodes, centers)), linear)
+    slopes = network.join(np.zeros((1, nodes, centers)), np.maximum(linear, 0.0))
     waiting = np.full((slots, nodes + centers), holding_cost)
     waiting[-1] += leftover_cost
 
@@ -56,7 +61,24 @@ def least_score(
         np.concatenate((squares.ravel(), np.zeros(waiting.size))) * work / price,
         np.concatenate((slopes.ravel(), waiting.ravel())) / price,
         rows,
-        -inflow.ravel() / work,
+        -net_inflow.ravel() / work,
         np.concatenate((upper.ravel() / work, np.full(waiting.size, np.inf))),
     )
-    return network.split(np.minimum(x[:variables].reshape(slots, -1) * work, network.capacity))
+    flows, served = network.split(x[:variables].reshape(slots, -1) * work)
+    flows, served = np.minimum(flows, network.link_capacity), served + paid
+
+    # Where an edge is free, the solver also runs it with work that is not there. Take that out.
+    sent = flows.sum(-1)
+    real = _backed(sent, inflow[:, :nodes], NEGLIGIBLE * work)
+    flows *= np.divide(real, sent, out=np.ones(sent.shape), where=real < sent)[..., None]
+    real = _backed(
+        np.minimum(served, 2 * total), inflow[:, nodes:] + flows.sum(1), NEGLIGIBLE * work
+    )
+    return flows, np.minimum(np.maximum(real, paid), network.center_capacity)
+
+
+def _backed(outflow: Array, inflow: Array, tolerance: float) -> Array:
+    """The part of each slot's `outflow` (T, N) that its queue held, give or take `tolerance`."""
+    overdrawn = np.maximum.accumulate(np.maximum((outflow - inflow).cumsum(0), 0.0))
+    excess = np.diff(overdrawn, axis=0, prepend=0.0)
+    return np.where(excess > tolerance, np.maximum(outflow - excess, 0.0), outflow)

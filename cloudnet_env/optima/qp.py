@@ -1,5 +1,6 @@
 """The general solver: PIQP, on a problem that the caller has scaled to values near 1."""
 
+import math
 from contextlib import suppress
 from itertools import product
 from typing import Any
@@ -54,7 +55,8 @@ def _interior_point(
         settings.eps_abs = settings.eps_rel = tolerance
         settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
         settings.preconditioner_scale_cost = scale_cost
-        settings.max_iter = 120
+        # A long plan with nearly linear costs takes short steps: 130 of them for a year of hours.
+        settings.max_iter = 120 + math.isqrt(len(linear))
         # Shortfall and queues make every problem here feasible, so any such verdict is false.
         settings.infeasibility_threshold = np.inf
         hessian = sparse.csc_matrix(sparse.diags_array(2 * quadratic))

@@ -10,17 +10,37 @@ ZERO_TOLERANCE = 1e-8
 
 
 def route(problem: Transport) -> Routing:
-    """The optimum of every problem in the batch."""
+    """Solve every problem of a batch.
+
+    Args:
+        problem: B problems.
+
+    Returns:
+        Their optima. Each is the same in any batch, or alone.
+    """
     routing, solved = solve_by_newton(problem)
     for row in np.flatnonzero(~solved):
         single = solve_by_qp(problem.take(slice(row, row + 1)))
         for whole, part in zip(routing, single, strict=True):
             whole[row] = part[0]
-    if problem.quadratic.shape[1] == 1:
-        # A center with free energy may serve any amount above its load. Take the least.
-        load = edge_mean(routing.flows).sum(-2) + problem.waiting
-        np.minimum(routing.served, load[:, None], out=routing.served, where=problem.quadratic == 0)
+    _trim_free_edges(problem, routing)
     return routing
+
+
+def _trim_free_edges(problem: Transport, routing: Routing) -> None:
+    """A free edge may carry any amount above its load, up to its capacity. Take the least."""
+    flows, served = routing.flows, routing.served
+    if not problem.link_cost.all():
+        sent = edge_mean(flows).sum(-1)
+        excess = (sent > problem.demand) & (problem.link_cost == 0).any((1, 3))
+        flows *= np.divide(problem.demand, sent, out=np.ones(sent.shape), where=excess)[
+            :, None, :, None
+        ]
+    if (free := problem.quadratic == 0).any():
+        load = edge_mean(flows).sum(-2) + problem.waiting
+        needed, offered = load - edge_mean(served * ~free), edge_mean(served * free)
+        share = np.divide(needed, offered, out=np.ones(load.shape), where=offered > 0)
+        np.multiply(served, np.clip(share, 0.0, 1.0)[:, None], out=served, where=free)
 
 
 def solve_by_qp(problem: Transport) -> Routing:

@@ -75,13 +75,14 @@ def cases(draw):
         links[0] = 0
     varies, metered = draw(st.booleans()), draw(st.booleans())
     costs = values(0.05, 3, (slots if varies else 1, nodes, centers), (0.0,) * 5 + (0.3,))
+    flat = st.sampled_from([1, 1, 1, 1e-4, 1e-9])
     return Case(
         links,
-        np.broadcast_to(costs, (slots, nodes, centers)),
+        np.broadcast_to(costs * draw(flat), (slots, nodes, centers)),
         values(1, 12, centers, (0.0, 0.0, 0.3)),
         values(-8 if metered else 0.001, 8, (slots, centers)),
         values(0, draw(st.sampled_from([1, 4, 30])), (slots, nodes)),
-        values(0.02, 2, centers, (0.0,)) if metered else None,
+        values(0.02, 2, centers, (0.0,)) * draw(flat) if metered else None,
         varies,
     )
 
@@ -187,6 +188,14 @@ def test_a_case_worked_on_paper():
     assert optimum(5, 20) == pytest.approx([5, 4, 5, 4, 146, 11])
 
 
+@pytest.mark.parametrize("link_cost", [0, 1e-9])
+def test_shortfall_behind_a_free_link_waits_at_its_node(link_cost):
+    network = Network([[9, 9]] * 2, [[link_cost] * 2] * 2, [2, 3])
+    plan = Scenario.from_arrays(network, [[1, 2]], [[8, 12]]).draw().per_slot
+    assert plan.shortfall == pytest.approx([15])
+    assert network.split(plan.action(0))[0].sum(0) == pytest.approx([2, 3])
+
+
 def test_free_energy_serves_no_more_than_arrives():
     scenario = Scenario.from_arrays(Network([[9]], [[1]], [9]), [[0]], [[2]])
     assert scenario.draw().per_slot.action(0) == pytest.approx([2, 2])
@@ -224,6 +233,7 @@ def test_slots_that_newton_leaves_go_to_the_general_solver(monkeypatch):
     expected = reference("overloaded").window(0, 12).draw().per_slot
     costs, shortfall = expected.costs, expected.shortfall
     monkeypatch.setattr(newton, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(newton, "MAX_PROXIMAL_ITERATIONS", 0)
     plan = reference("overloaded").window(0, 12).draw().per_slot
     assert shortfall.any()
     assert plan.costs == pytest.approx(costs, rel=1e-8)

@@ -1,0 +1,72 @@
+"""Networks as people type them: free links, nearly linear energy and "unlimited" capacities."""
+
+import numpy as np
+import pytest
+
+from cloudnet_env import Network, Scenario
+from cloudnet_env.optima import routing
+from cloudnet_lab import compare
+
+FLAT = [
+    {"link_cost": 0},
+    {"congestion": 1e-9},
+    {"link_cost": 1e-8, "congestion": 1e-4},
+    {"link_cost": 0, "congestion": 1e-6},
+]
+
+
+def hourly(slots, capacity=60.0, link_cost=0.05, congestion=0.2, holding_cost=2.0, seed=1):
+    rng, hours = np.random.default_rng(seed), np.arange(slots)[:, None]
+    prices = 50 + 20 * np.sin(hours / 4 + rng.uniform(0, 3, 4)) + rng.normal(0, 5, (slots, 4))
+    arrivals = 35 + 15 * np.sin(hours / 4 + rng.uniform(0, 2, 3)) + rng.uniform(-5, 5, (slots, 3))
+    if congestion is None:
+        prices = np.maximum(prices - 35, 0) / 50
+    costs = link_cost * rng.uniform(0.5, 1.5, (3, 4))
+    network = Network(np.full((3, 4), capacity), costs, np.full(4, capacity))
+    return Scenario.from_arrays(network, prices, arrivals, congestion, holding_cost, 250)
+
+
+@pytest.mark.parametrize("costs", FLAT, ids=str)
+def test_flat_costs_need_no_general_solver_and_agree_with_it(costs, monkeypatch):
+    scenario = hourly(200, **costs)
+    with monkeypatch.context() as patch:
+        patch.setattr(routing, "solve_by_qp", None)
+        found = scenario.draw().per_slot.costs
+        # A slot's answer does not depend on the others in its batch.
+        assert scenario.window(7, 8).draw().per_slot.costs[0] == found[7]
+    monkeypatch.setattr("cloudnet_env.optima.newton.MAX_PROXIMAL_ITERATIONS", 0)
+    assert scenario.window(0, 20).draw().per_slot.costs == pytest.approx(found[:20], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [{}, {"link_cost": 0, "congestion": 1e-6, "holding_cost": 0}, {"congestion": None}],
+    ids=str,
+)
+def test_no_result_depends_on_a_capacity_that_is_never_reached(costs):
+    def outcome(capacity):
+        agents = ["mosp-auto", "greedy", "planner", "per-slot", "static", "offline", "hindsight"]
+        result = compare(hourly(20, capacity, **costs), agents)
+        return np.array([[a.measures["score"][0], a.served.sum()] for a in result.agents.values()])
+
+    expected = outcome(1e6)
+    for capacity in (1e9, 1e30):
+        assert outcome(capacity) == pytest.approx(expected, rel=1e-9)
+
+
+def test_free_edges_carry_only_work_that_is_there():
+    scenario = hourly(30, 1e9, link_cost=0, congestion=None, holding_cost=0)
+    episode = scenario.draw()
+    assert not episode.series["prices"].all()
+    for name in ("per-slot", "offline", "hindsight"):
+        actions = np.array([episode.plan(name).action(t) for t in range(30)])
+        totals = [part.sum() for part in scenario.network.split(actions)]
+        assert totals == pytest.approx([episode.series["arrivals"].sum()] * 2, rel=1e-6), name
+
+
+def test_hindsight_stays_exact_beside_a_vast_paid_service():
+    # Slot 3 is paid to serve 2.5e9. The 4 units wait for it, and the link carries 2 in each slot.
+    network = Network([[1e30]], [[1]], [1e30])
+    scenario = Scenario.from_arrays(network, [[9], [9], [-5]], [[0], [4], [0]], 1e-9, 0, 100)
+    actions = [scenario.draw().hindsight.action(t) for t in range(3)]
+    assert np.array(actions) == pytest.approx(np.array([[0, 0], [2, 0], [2, 2.5e9]]), abs=1e-6)
