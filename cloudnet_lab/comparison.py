@@ -1,30 +1,25 @@
 """Play several agents on the same seeds."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
 from agents.registry import is_clairvoyant
 from cloudnet_env.catalog import ScenarioLike, make_scenario
-from cloudnet_env.checks import Array, checked_count
-from cloudnet_env.errors import InputError
+from cloudnet_env.checks import checked_count
+from cloudnet_env.errors import InputError, SolverError
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.result import Result
 from cloudnet_lab.running import provenance
-from cloudnet_lab.running.conventions import default_agents
-from cloudnet_lab.running.measures import Yardsticks, hindsight_is_quick, measures, yardsticks
+from cloudnet_lab.running.caveats import caveat_notes, scenario_notes
+from cloudnet_lab.running.collector import Collector
+from cloudnet_lab.running.conventions import default_agents, hindsight_is_quick
 from cloudnet_lab.running.progress import progress_bar
-from cloudnet_lab.running.record import AgentResult
-from cloudnet_lab.running.recorder import Run, Tick
-from cloudnet_lab.running.runner import Job, episodes_at_once, play
+from cloudnet_lab.running.seeds import play_seeds
 from cloudnet_lab.running.spec import AgentLike, AgentSpec, agent_specs
-from cloudnet_lab.running.workers import MAX_WORKERS, LocalWorkers
+from cloudnet_lab.running.statistics import means_of
+from cloudnet_lab.running.workers import MAX_WORKERS
 
 DEFAULT_SEEDS = 5
 # With every agent playing, this many keep a first look short.
@@ -32,10 +27,6 @@ LINE_UP_SEEDS = 3
 MAX_SEEDS = 100_000
 # Runs times slots: each keeps 56 bytes of curves.
 MAX_KEPT_SLOTS = 100_000_000
-ADAPTIVE_NOTE = (
-    "The slots depend on the actions, so each agent met different slots. Each is measured against "
-    "the optima of its own slots."
-)
 
 
 def compare(
@@ -57,10 +48,15 @@ def compare(
         seeds: the seeds, or N for 0 to N−1. The default is 5, or 3 for the default agents, or
             1 for a recorded scenario.
         limit: whether to solve the causal floor, or else hindsight, and each agent's distance to
-            it. The default does so where it takes seconds.
-        workers: processes to use. The figures do not depend on it.
+            it. The default does so where it takes seconds. The dispatch model always solves
+            hindsight, for `captured`.
+        workers: processes to use. The results do not depend on it.
         progress: show a bar on standard error.
         arguments: those of `make_scenario`, such as `horizon`.
+
+    Returns:
+        Every run's measures and curves. A yardstick that fails is left out, with a note, and the
+        rest is kept.
     """
     made = make_scenario(scenario, **arguments)
     specs = agent_specs(default_agents(made) if agents is None else agents)
@@ -71,34 +67,59 @@ def compare(
     slots = len(specs) * len(chosen) * made.horizon
     checked_count("Agents times seeds times slots", slots, most=MAX_KEPT_SLOTS)
     checked_count("workers", workers, most=MAX_WORKERS)
-    # Build each agent now, so that a mistake shows before any time is spent.
+    # Size up the yardsticks and build each agent now, so that a mistake shows before time is spent.
+    asked = ["per-slot", *(spec.yardstick for spec in specs), "hindsight" if limit else None]
+    for name in filter(None, asked):
+        made.problem.check_yardstick(name)
     parameters = [spec.used(spec.build(made, made.draw)) for spec in specs]
     with_best = hindsight_is_quick(made.problem) if limit is None else limit
 
-    collected = _Collector()
+    collected = Collector()
     with progress_bar(made.name, slots, progress) as tick:
-        for played in _played(made, specs, chosen, with_best, workers, tick):
+        for played in play_seeds(made, specs, chosen, with_best, workers, tick):
             collected.add(played)
+    results = {
+        spec.label: collected.agent(spec.label, is_clairvoyant(spec.cls), used)
+        for spec, used in zip(specs, parameters, strict=True)
+        if spec.label not in collected.failures
+    }
+    if not results:
+        raise SolverError(next(iter(collected.failures.values())))
+    optima = collected.yardsticks()
+    caveats = (
+        *collected.notes(),
+        *caveat_notes(
+            made.problem,
+            {label: agent.means for label, agent in results.items()},
+            {name: means_of(values) for name, values in optima.items()},
+        ),
+    )
     return Result(
         scenario=made.name,
         seeds=tuple(chosen),
-        agents={
-            spec.label: collected.agent(row, is_clairvoyant(spec.cls), parameters[row])
-            for row, spec in enumerate(specs)
-        },
-        yardsticks=collected.yardsticks(),
+        agents=results,
+        yardsticks=optima,
         setting=provenance.setting(made),
         versions=provenance.versions(),
-        notes=made.notes + (ADAPTIVE_NOTE,) * made.adaptive,
+        notes=scenario_notes(made) + caveats,
         centers=made.problem.center_names,
         times=made.times,
         timezone=made.timezone,
-        prices=None if made.adaptive else collected.mean("prices"),
+        prices=None if made.adaptive else collected.prices(),
+        caveats=caveats,
+        problem_measures=collected.problem_measures(),
     )
 
 
 def seed_list(seeds: Any) -> list[int]:
-    """Seeds 0 to N−1 for a count, and otherwise the seeds as given."""
+    """Check the seeds that a user gave.
+
+    Args:
+        seeds: a count N, or the seeds.
+
+    Returns:
+        Seeds 0 to N−1 for a count, and otherwise the seeds as given.
+    """
     if isinstance(seeds, str) or not isinstance(seeds, Iterable):
         return list(range(checked_count("seeds", seeds, most=MAX_SEEDS)))
     listed = [checked_count("A seed", seed, least=0) for seed in islice(seeds, MAX_SEEDS + 1)]
@@ -108,7 +129,15 @@ def seed_list(seeds: Any) -> list[int]:
 
 
 def unseen_part(scenario: Scenario, specs: Sequence[AgentSpec]) -> Scenario:
-    """The part of a recording on which no agent was trained."""
+    """Keep learned policies off the slots that they know.
+
+    Args:
+        scenario: what is to be played.
+        specs: the agents.
+
+    Returns:
+        The part of a recording on which no agent was trained, with a note if that is not all.
+    """
     trained = [spec for spec in specs if hasattr(spec.cls, "first_unseen_slot")]
     first = max((s.cls.first_unseen_slot(scenario, s.parameters) for s in trained), default=0)  # type: ignore[attr-defined]
     if not first:
@@ -122,104 +151,3 @@ def unseen_part(scenario: Scenario, specs: Sequence[AgentSpec]) -> Scenario:
         f"{first + 1} to {scenario.horizon} only."
     )
     return replace(scenario.window(first, scenario.horizon), notes=(*scenario.notes, note))
-
-
-@dataclass(frozen=True)
-class _Played:
-    """One seed: for each agent its run, its measures, and the yardsticks of the slots it met."""
-
-    runs: list[Run]
-    measures: list[dict[str, float]]
-    yardsticks: list[Yardsticks]
-    prices: Array | None
-
-
-def _played(
-    scenario: Scenario,
-    specs: Sequence[AgentSpec],
-    seeds: Sequence[int],
-    with_best: bool,
-    workers: int,
-    tick: Tick,
-) -> Iterator[_Played]:
-    at_once = min(episodes_at_once(scenario), -(-len(seeds) // workers))
-    groups = [seeds[i : i + at_once] for i in range(0, len(seeds), at_once)]
-    task = partial(_play_seeds, scenario, specs, with_best)
-    if min(workers, len(groups)) == 1:
-        for group in groups:
-            yield from task(group, tick)
-        return
-    with closing(LocalWorkers(min(workers, len(groups)))) as pool:
-        for future in [pool.submit(partial(task, group)) for group in groups]:
-            played = future.result()
-            tick(len(played) * len(specs) * scenario.horizon)
-            yield from played
-
-
-def _play_seeds(
-    scenario: Scenario,
-    specs: Sequence[AgentSpec],
-    with_best: bool,
-    seeds: Sequence[int],
-    tick: Tick | None = None,
-) -> list[_Played]:
-    # The matrices are small, so threads only cost time, and their number would change the last bit.
-    with threadpool_limits(1):
-        jobs = []
-        for seed in seeds:
-            shared = scenario.draw(seed)
-            jobs += [Job(s, scenario.draw(seed) if scenario.adaptive else shared) for s in specs]
-        runs = play(scenario, jobs, tick=tick)
-        solved = {
-            episode: yardsticks(episode, with_best) for episode in {job.episode for job in jobs}
-        }
-    values = [solved[job.episode] for job in jobs]
-    found = [measures(run, f, scenario.horizon) for run, f in zip(runs, values, strict=True)]
-    spans = [slice(i, i + len(specs)) for i in range(0, len(jobs), len(specs))]
-    return [
-        _Played(runs[s], found[s], values[s], jobs[s.start].episode.series.get("prices"))
-        for s in spans
-    ]
-
-
-class _Collector:
-    """Gathers seeds. What has a value for each center is summed as it comes, to save memory."""
-
-    def __init__(self) -> None:
-        self.seeds: list[_Played] = []
-        self.sums: dict[int | str, Any] = {}
-
-    def add(self, played: _Played) -> None:
-        wide: dict[int | str, Array | None] = dict(enumerate(run.served for run in played.runs))
-        for key, values in (wide | {"prices": played.prices}).items():
-            if values is not None:
-                self.sums[key] = self.sums.get(key, 0.0) + values
-        runs = [replace(run, served=None) for run in played.runs]
-        self.seeds.append(replace(played, runs=runs, prices=None))
-
-    def mean(self, key: int | str) -> Array | None:
-        return self.sums[key] / len(self.seeds) if key in self.sums else None
-
-    def agent(self, row: int, clairvoyant: bool, parameters: dict[str, Any]) -> AgentResult:
-        found = [seed.measures[row] for seed in self.seeds]
-        curves = self.seeds[0].runs[row].curves
-        names = dict.fromkeys(name for values in found for name in values)
-        return AgentResult(
-            clairvoyant,
-            parameters,
-            {name: np.array([values.get(name, np.nan) for values in found]) for name in names},
-            {name: np.array([s.runs[row].curves[name] for s in self.seeds]) for name in curves},
-            self.mean(row),
-        )
-
-    def yardsticks(self) -> dict[str, dict[str, Array]]:
-        """Each value by seed. Where agents met different slots, it is the mean over them."""
-
-        def by_seed(seed: _Played, name: str, entry: str) -> float:
-            distinct = {id(each): each[name][entry] for each in seed.yardsticks}
-            return float(np.mean(list(distinct.values())))
-
-        return {
-            name: {f: np.array([by_seed(seed, name, f) for seed in self.seeds]) for f in values}
-            for name, values in self.seeds[0].yardsticks[0].items()
-        }

@@ -11,6 +11,7 @@ from cloudnet_env.errors import CloudNetError
 from cloudnet_env.version import __version__
 from cloudnet_lab.cli.compare import compare
 from cloudnet_lab.cli.leaderboard import leaderboard
+from cloudnet_lab.cli.reader_options import with_download
 from cloudnet_lab.cli.reproduce import reproduce
 from cloudnet_lab.cli.sweep import sweep
 from cloudnet_lab.cli.trace import trace
@@ -24,7 +25,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _command in (compare, reproduce, train, trace, sweep, leaderboard):
-    app.command()(_command)
+    # Only a command that takes a scenario file can meet an address to download.
+    app.command()(_command if _command in (reproduce, trace) else with_download(_command))
 
 
 def _print_version(asked: bool) -> None:

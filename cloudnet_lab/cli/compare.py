@@ -45,6 +45,9 @@ def compare(
     network_seed: options.NetworkSeed = None,
     holding_cost: options.HoldingCost = None,
     leftover_cost: options.LeftoverCost = None,
+    late_cost: options.LateCost = None,
+    price_lead: options.PriceLead = None,
+    deadline: options.Deadline = None,
     prices: own_data.Prices = None,
     arrivals: own_data.Arrivals = None,
     carbon: own_data.Carbon = None,
@@ -79,12 +82,17 @@ def compare(
         network_seed=network_seed,
         holding_cost=holding_cost,
         leftover_cost=leftover_cost,
+        late_cost=late_cost,
+        price_lead=price_lead,
+        deadline=deadline,
     )
     for text in made.notes:
         note(text)
     result = comparison.compare(made, agent or None, seeds, workers=workers, progress=True)
     for text in result.notes[len(made.notes) :]:
-        note(text)
+        # The table has the caveats under it.
+        if as_json or text not in result.caveats:
+            note(text)
 
     from cloudnet_lab.reporting.storage import summary_text
 

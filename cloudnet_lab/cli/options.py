@@ -35,6 +35,23 @@ NetworkSeed = Annotated[
 HoldingCost = Annotated[
     float | None, typer.Option(metavar="X", help="Charge per unit of backlog per slot.")
 ]
+LateCost = Annotated[
+    float | None,
+    typer.Option(metavar="X", help="Dispatch model: charge per unit of late work per slot."),
+]
+PriceLead = Annotated[
+    int | None,
+    typer.Option(
+        metavar="SLOTS",
+        help="Dispatch model: slots of prices that are shown before acting. 1 is this slot's.",
+    ),
+]
+Deadline = Annotated[
+    int | None,
+    typer.Option(
+        metavar="SLOTS", help="How long flexible work may wait in `dispatch`. Default: 24."
+    ),
+]
 LeftoverCost = Annotated[
     float | None, typer.Option(metavar="X", help="Charge per unit of backlog left at the end.")
 ]

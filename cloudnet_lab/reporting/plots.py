@@ -32,6 +32,8 @@ CURVES = {
     "regret": "Dynamic regret",
     "fit": "Dynamic fit",
     "backlog": "Time-average backlog",
+    "late": "Time-average late work",
+    "violation": "Hard violation",
 }
 MOST_POINTS = 600
 MOST_NAMED_ROWS = 24
@@ -50,7 +52,7 @@ def curve_figure(result: Record, curve: str, labels: Sequence[str] | None = None
 def overview(result: Record) -> Figure:
     """All four curves."""
     figure = new_figure(10.0, 6.4)
-    for axes, curve in zip(figure.subplots(2, 2).flat, CURVES, strict=True):
+    for axes, curve in zip(figure.subplots(2, 2).flat, result.convention.curves, strict=True):
         handles = _draw_curve(axes, result, curve, result.ranking)
     legend(figure, handles, [marked(result, label) for label in result.ranking])
     return figure
@@ -65,12 +67,12 @@ def _draw_curve(axes: Axes, result: Record, curve: str, labels: Sequence[str]) -
         raise unknown("curve", curve, CURVES)
     horizon, styles = result.setting["horizon"], _styles(result)
     picked = np.unique(np.linspace(0, horizon - 1, min(horizon, MOST_POINTS)).round().astype(int))
-    x = _when(result)[picked]
+    x = slot_positions(result)[picked]
     handles: list[Artist] = []
     means = []
     for place, label in enumerate(labels):
         values = result[label].curves[curve]
-        if curve in ("cost", "backlog"):
+        if curve in ("cost", "backlog", "late"):
             values = values.cumsum(1) / np.arange(1, horizon + 1)
         values = values[:, picked]
         mean, half, style = values.mean(0), margin(values), styles[label]
@@ -90,10 +92,10 @@ def _draw_curve(axes: Axes, result: Record, curve: str, labels: Sequence[str]) -
         settled = np.array(means)[:, len(x) // 10 :]
         if spread := np.ptp(settled):
             axes.set_ylim(settled.min() - 0.12 * spread, settled.max() + 0.08 * spread)
-    elif curve == "backlog":
+    elif curve in ("backlog", "late", "violation"):
         from_zero(axes, "y", np.array(means).max(1))
     tidy(axes, title=f"{CURVES[curve]}, {literal(result.scenario)}")
-    _time_axis(axes, result)
+    time_axis(axes, result)
     return handles
 
 
@@ -109,13 +111,13 @@ def from_zero(axes: Axes, axis: str, peaks: Array) -> None:
         getattr(axes, f"set_{axis}lim")(-0.03 * real.max(), None)
 
 
-def _when(result: Record) -> Array:
+def slot_positions(result: Record) -> Array:
     if result.times is None:
         return np.arange(1.0, result.setting["horizon"] + 1)
     return dates.date2num(result.times)
 
 
-def _time_axis(axes: Axes, result: Record) -> None:
+def time_axis(axes: Axes, result: Record) -> None:
     if result.times is None:
         axes.set_xlabel("slot", fontsize=9)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -178,7 +180,7 @@ def heat_figure(result: Record, values: Array, title: str, span: tuple[float, fl
     horizon, centers = values.shape
     starts = np.unique(np.linspace(0, horizon, MOST_POINTS, endpoint=False).astype(int))
     binned = np.add.reduceat(values, starts) / np.diff(starts, append=horizon)[:, None]
-    x = _when(result)
+    x = slot_positions(result)
     width = x[1] - x[0] if horizon > 1 else 1.0
     named = range(0, centers, -(-centers // MOST_NAMED_ROWS))
     names = [literal(result.centers[k], 20) for k in named]
@@ -200,7 +202,7 @@ def heat_figure(result: Record, values: Array, title: str, span: tuple[float, fl
     tidy(axes, title=title)
     axes.grid(visible=False)
     axes.set_yticks(named, names)
-    _time_axis(axes, result)
+    time_axis(axes, result)
     side = figure.add_axes((0.87, bottom, 0.02, tall))
     bar = figure.colorbar(image, side, format=FuncFormatter(short_number))
     bar.ax.tick_params(labelsize=8.5)

@@ -1,86 +1,230 @@
 """The ranking of a comparison, as a table."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from cloudnet_env.checks import Array
 from cloudnet_lab.reporting.table import Table
-from cloudnet_lab.reporting.text import number, percent
-from cloudnet_lab.running.measures import MEASURES
+from cloudnet_lab.reporting.text import number, percent, share
+from cloudnet_lab.running.caveats import Means
+from cloudnet_lab.running.conventions import Column
+from cloudnet_lab.running.measures import MEASURES, OCCASIONAL
 from cloudnet_lab.running.record import Record
-from cloudnet_lab.running.statistics import Estimate, estimate
+from cloudnet_lab.running.statistics import Estimate, estimate, means_of
 
 BEST_SCORES = {"causal_floor": "causal floor", "hindsight": "hindsight"}
-BASELINE = "greedy"
 CLAIRVOYANT_NOTE = "* Clairvoyant: it is shown the future, so it could not be run live."
+MISSING = number(None)
+# A saving is no share of a bill that income has cut to less than this part of its gross size.
+LEAST_NET_BILL = 0.1
 
 
 def marked(result: Record, label: str) -> str:
-    """An agent's label, with a star if it is clairvoyant."""
+    """Name an agent.
+
+    Args:
+        result: a comparison.
+        label: one of its agents.
+
+    Returns:
+        The label, with a star if the agent is clairvoyant.
+    """
     return f"{label} *" if result[label].clairvoyant else label
 
 
-def with_margin(found: Estimate) -> str:
-    """A mean, and its 95% interval where it has one."""
-    shown = number(found.mean)
-    return shown if found.margin is None else f"{shown} ± {number(found.margin, found.mean)}"
+def with_margin(found: Estimate, beside: float = 0.0) -> str:
+    """Show a mean.
+
+    Args:
+        found: the mean and its interval.
+        beside: as in `number`.
+
+    Returns:
+        The mean, and its 95% interval where it has one.
+    """
+    shown = number(found.mean, beside)
+    if found.margin is None or shown == MISSING:
+        return shown
+    return f"{shown} ± {number(found.margin, max(abs(found.mean), abs(beside)))}"
+
+
+def cell(column: Column, measures: Mapping[str, Array], horizon: int, work: float = 1.0) -> str:
+    """Show one measure of one agent.
+
+    Args:
+        column: which measure, and in what form.
+        measures: (S,) by name, all of that agent's.
+        horizon: T, in slots.
+        work: the mean arrivals of a slot, which tell a small backlog from rounding error.
+
+    Returns:
+        Its mean over the seeds, with its interval if the column has one.
+    """
+    mean, margin = estimate(measures.get(column.measure, [np.nan]))
+    if not column.interval or np.isnan(mean):
+        margin = None
+    if column.form != "number":
+        shown = share(mean) if column.form == "share" else percent(mean)
+        return shown if margin is None else f"{shown} ± {100 * margin:,.1f}"
+    money = horizon * float(measures["mean_cost"].mean())
+    sizes = {"mean_backlog": work, "fit": horizon * work, "violation": horizon * work, "delay": 1.0}
+    sizes |= {"regret": money, "static_regret": money}
+    return with_margin(Estimate(mean, margin), sizes.get(column.measure, 0.0))
+
+
+def baseline_measures(result: Record) -> Mapping[str, Array] | None:
+    """Find what savings are measured against.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The baseline's (S,) measures by name, or None if the result has no baseline.
+    """
+    baseline = result.convention.baseline
+    if "baseline" in result.yardsticks:
+        return result.yardsticks["baseline"]
+    return result[baseline.agent].measures if baseline and baseline.agent in result.agents else None
 
 
 def saving(result: Record, label: str, measure: str = "score") -> float:
-    """The share of the baseline's figure that an agent saves."""
-    base = result[BASELINE].estimate(measure).mean
-    return -result.difference(label, BASELINE, measure).mean / abs(base) if base else np.nan
+    """What an agent saves.
+
+    Args:
+        result: a comparison.
+        label: one of its agents.
+        measure: the score, or emissions.
+
+    Returns:
+        The share of the baseline's measure, or NaN where that would mean nothing.
+    """
+    means = means_of(baseline_measures(result) or {})
+    base = means.get(measure, 0.0)
+    least = LEAST_NET_BILL * means.get("gross_cost", -np.inf) if measure == "score" else -np.inf
+    if not base or base < least:
+        return np.nan
+    return (base - result[label].estimate(measure).mean) / abs(base)
+
+
+def on_frontier(points: Mapping[str, tuple[float, float]]) -> list[str]:
+    """Find the agents that no other beats in both of two measures.
+
+    Args:
+        points: each agent's two means, by its label. Less is better.
+
+    Returns:
+        Their labels, in order of the first measure.
+    """
+
+    def beaten(x: float, y: float) -> bool:
+        return any(u <= x and v <= y and (u, v) != (x, y) for u, v in points.values())
+
+    return [label for label in sorted(points, key=points.__getitem__) if not beaten(*points[label])]
+
+
+def frontier(result: Record) -> list[str]:
+    """Find the best trades between the model's two measures.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The labels of the causal agents that no other causal one beats in both.
+    """
+    x, y = (column.measure for column in result.convention.frontier)
+    means = {label: agent.means for label, agent in result.agents.items() if not agent.clairvoyant}
+    return on_frontier({label: (mean[x], mean[y]) for label, mean in means.items()})
 
 
 def ranking_table(result: Record) -> Table:
-    """A row an agent, best first, with notes on how to read it."""
-    horizon, count = result.setting["horizon"], len(result.seeds)
-    rows = []
-    for label in result.ranking:
-        mean = {name: float(values.mean()) for name, values in result[label].measures.items()}
-        work = float(result.yardsticks.get("arrivals", {"mean": np.ones(1)})["mean"].mean())
-        row = {"agent": marked(result, label)}
-        row["score ± 95%" if count > 1 else "score"] = with_margin(result[label].estimate())
-        if result.limit:
-            row["vs floor" if result.limit == "causal_floor" else "vs hindsight"] = percent(
-                mean["above_limit"]
-            )
-        row["cost"] = number(mean["mean_cost"])
-        row["backlog"] = number(mean["mean_backlog"], work)
-        row["regret"] = number(mean["regret"], horizon * mean["mean_cost"])
-        row["fit"] = number(mean["fit"], horizon * work)
-        if result.times is not None and BASELINE in result.agents:
-            row[f"saving vs {BASELINE}"] = percent(saving(result, label))
-        if "emissions" in mean:
-            row["emissions"] = number(mean["emissions"])
-        rows.append(row)
+    """Rank the agents.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        A row an agent, best first, with notes on how to read it.
+    """
+    horizon, count, usual = result.setting["horizon"], len(result.seeds), result.convention
+    labels, columns = result.ranking, list(usual.columns)
+    work = float(result.yardsticks.get("arrivals", {"mean": np.ones(1)})["mean"].mean())
+    if result.limit and not usual.captured:
+        heading = "vs floor" if result.limit == "causal_floor" else "vs hindsight"
+        columns.insert(1, Column("above_limit", heading, "change"))
+    cells = {"agent": [marked(result, label) for label in labels]}
+    for column in columns:
+        heading = column.heading + " ± 95%" * (column.interval and count > 1)
+        shown = [cell(column, result[label].measures, horizon, work) for label in labels]
+        if column.interval or set(shown) != {MISSING}:
+            cells[heading] = shown
+    if usual.marks_frontier:
+        best = frontier(result)
+        cells["frontier"] = ["yes" * (label in best) for label in labels]
+    if usual.baseline and (usual.captured or result.times is not None):
+        saved = [percent(saving(result, label)) for label in labels]
+        if set(saved) != {MISSING}:
+            cells[f"saving vs {usual.baseline.agent}"] = saved
+    if "emissions" in result[labels[0]].measures:
+        cells["emissions"] = [number(result[label].means["emissions"]) for label in labels]
     title = f"{result.scenario}: {horizon:,} slots, {count} {'run' if count == 1 else 'runs'} each"
-    return Table(list(rows[0]), [list(row.values()) for row in rows], title, _notes(result))
+    rows = [list(row) for row in zip(*cells.values(), strict=True)]
+    return Table(list(cells), rows, title, _notes(result))
 
 
 def _notes(result: Record) -> list[str]:
-    notes = ["Score is cost plus the charge for backlog, per slot. Lower is better."]
+    usual = result.convention
+    notes = [usual.meaning]
+    if usual.marks_frontier:
+        x, y = (column.heading for column in usual.frontier)
+        notes.append(f"An agent is on the frontier if no causal one has both less {x} and {y}.")
     if any(agent.clairvoyant for agent in result.agents.values()):
         notes.append(CLAIRVOYANT_NOTE)
-    if result.limit:
-        best = with_margin(estimate(result.yardsticks[result.limit]["score"]))
-        meaning = (
-            "no causal agent can expect less"
-            if result.limit != "hindsight"
-            else "the least possible"
-        )
-        notes.append(f"The {BEST_SCORES[result.limit]} score is {best}: {meaning}.")
-    notes += _shortfall_notes(result)
+    notes += _best_score_notes(result)
+    notes += shortfall_notes({name: means_of(v) for name, v in result.yardsticks.items()})
     for label, agent in result.agents.items():
-        own = agent.measures.keys() - {*MEASURES, "above_limit", "emissions"}
+        own = agent.measures.keys() - {*MEASURES, *OCCASIONAL, *result.problem_measures}
         counts = [(n, float(v.mean())) for n, v in agent.measures.items() if n in own and v.any()]
         if counts:
             shown = ", ".join(f"{name.replace('_', ' ')} {number(value)}" for name, value in counts)
             notes.append(f"{label}, per run: {shown}.")
+    return [*notes, *result.caveats]
+
+
+def _best_score_notes(result: Record) -> list[str]:
+    if not result.limit:
+        return []
+    best, usual = estimate(result.yardsticks[result.limit]["score"]), result.convention
+    if np.isnan(best.mean):
+        return []
+    floor = result.limit == "causal_floor"
+    meaning = "no causal agent can expect less" if floor else "the least possible"
+    notes = [f"The {BEST_SCORES[result.limit]} score is {with_margin(best)}: {meaning}."]
+    if usual.baseline and "baseline" in result.yardsticks:
+        name, base = usual.baseline.agent, estimate(result.yardsticks["baseline"]["score"])
+        notes.append(
+            f"Captured is the share of the way from {name}'s score, {number(base.mean)}, down to "
+            "hindsight's."
+        )
+        undefined = np.isnan(result[result.ranking[0]].measures["captured"])
+        if undefined.any():
+            runs = f" in {undefined.sum()} of the runs" * (not undefined.all())
+            notes.append(f"There is nothing to save against {name}{runs}, so it is not defined.")
     return notes
 
 
-def _shortfall_notes(result: Record) -> list[str]:
+def shortfall_notes(optima: Means) -> list[str]:
+    """Say where the yardsticks themselves leave work unserved.
+
+    Args:
+        optima: the mean values of each yardstick.
+
+    Returns:
+        A note for each that does.
+    """
+
     def mean(name: str, entry: str) -> float:
-        return float(result.yardsticks[name][entry].mean()) if name in result.yardsticks else 0.0
+        return float(np.nan_to_num(optima.get(name, {}).get(entry, 0.0)))
 
     notes = []
     if slots := mean("per-slot", "short_slots"):

@@ -9,17 +9,25 @@ import numpy as np
 
 from cloudnet_lab.reporting import plots
 from cloudnet_lab.reporting.page import Picture, Section
-from cloudnet_lab.reporting.ranking import BASELINE, marked, ranking_table, saving, with_margin
+from cloudnet_lab.reporting.ranking import (
+    baseline_measures,
+    marked,
+    ranking_table,
+    saving,
+    with_margin,
+)
 from cloudnet_lab.reporting.style import literal
 from cloudnet_lab.reporting.table import Table
 from cloudnet_lab.reporting.text import number, percent, zone_name
 from cloudnet_lab.running.record import Record
-from cloudnet_lab.running.statistics import Estimate
+from cloudnet_lab.running.statistics import Estimate, means_of
 
 CAPTIONS = {
-    "cost": "Operating cost per slot so far. It leaves out the charge for backlog.",
+    "cost": "Operating cost per slot so far. It leaves out any charge for waiting work.",
     "regret": "Cost so far, above that of each slot's own optimum. It can be negative.",
     "fit": "The size of the work that is owed on balance. Serving early offsets it.",
+    "violation": "Every constraint's excess, summed so far. Slack never offsets it.",
+    "late": "Work waiting past its deadline, per slot so far.",
     "backlog": "Work waiting in all the queues, per slot so far.",
 }
 MOST_SHARE_COLUMNS = 10
@@ -45,7 +53,7 @@ def ranking_section(result: Record) -> Section:
     return Section(
         "Ranking",
         _span(result),
-        [replace(table, notes=[*table.notes, *result.notes])],
+        [replace(table, notes=list(dict.fromkeys([*table.notes, *result.notes])))],
         [
             Picture(plots.score_figure(result), f"Each agent's mean score.{intervals}"),
             Picture(plots.tradeoff_figure(result), f"The lower left corner is best.{intervals}"),
@@ -64,36 +72,49 @@ def _span(result: Record) -> list[str]:
 
 
 def saving_section(result: Record) -> Section | None:
-    """What each agent would have cost over the whole span, against the baseline."""
-    if BASELINE not in result.agents or len(result.agents) < 2:
+    """What each agent would have cost over the whole span, against the baseline.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The section, or None where there is no baseline, or no other agent.
+    """
+    baseline, measures = result.convention.baseline, baseline_measures(result)
+    if baseline is None or measures is None or list(result.agents) == [baseline.agent]:
         return None
-    horizon = result.setting["horizon"]
-    carbon = "emissions" in result[BASELINE].measures
-    rows = []
-    for label in result.ranking:
-        agent = result[label]
-        score, cost = (horizon * agent.estimate(name).mean for name in ("score", "mean_cost"))
-        saved = -horizon * result.difference(label, BASELINE).mean
-        row = [marked(result, label), number(cost), number(score - cost, score), number(score)]
-        row += [number(saved), percent(saving(result, label))]
+    horizon, base = result.setting["horizon"], means_of(measures)
+    carbon = "emissions" in base
+
+    def row(name: str, means: dict[str, float], label: str | None) -> list[str]:
+        score, cost = horizon * means["score"], horizon * means["mean_cost"]
+        cells = [name, number(cost), number(score - cost, score), number(score)]
+        cells.append(number(horizon * base["score"] - score, score))
+        cells.append(percent(saving(result, label) if label else None))
         if carbon:
-            row += [number(agent.estimate("emissions").mean)]
-            row += [percent(saving(result, label, "emissions"))]
-        rows.append(row)
-    header = ["agent", "operating cost", "backlog charge", "total", "saving", "share saved"]
+            cells.append(number(means["emissions"]))
+            cells.append(percent(saving(result, label, "emissions") if label else None))
+        return cells
+
+    rows = [row(marked(result, label), result[label].means, label) for label in result.ranking]
+    if baseline.agent not in result.agents:
+        rows.append(row(f"{baseline.agent} (baseline)", base, None))
+    header = ["agent", "operating cost", baseline.charges, "total", "saving", "share saved"]
     text = (
-        f"Totals over all {horizon:,} slots, in the money of the prices. The baseline, {BASELINE}, "
-        "serves the last arrivals and the backlog at once, at the last prices. A negative saving "
-        "is a loss."
+        f"Totals over all {horizon:,} slots, in the money of the prices. The baseline, "
+        f"{baseline.agent}, {baseline.rule}. A negative saving is a loss."
     )
     table = Table(header + ["emissions", "emissions saved"] * carbon, rows)
-    return Section(f"Saving against {BASELINE}", [text], [table])
+    return Section(f"Saving against {baseline.agent}", [text], [table])
 
 
 def curves_section(result: Record) -> Section:
     """The four curves."""
     text = ["Lines are means over the runs, in their 95% bands."] * (len(result.seeds) > 1)
-    pictures = [Picture(plots.curve_figure(result, name), CAPTIONS[name]) for name in plots.CURVES]
+    pictures = [
+        Picture(plots.curve_figure(result, name), CAPTIONS[name])
+        for name in result.convention.curves
+    ]
     return Section("Over time", text, pictures=pictures)
 
 

@@ -17,7 +17,7 @@ from cloudnet_lab.reporting.page import write_page
 from cloudnet_lab.reporting.report import comparison_sections
 from cloudnet_lab.reporting.style import save_figure
 from cloudnet_lab.reporting.text import slug, write_csv
-from cloudnet_lab.running.record import FORMAT, AgentResult, Record
+from cloudnet_lab.running.record import FORMAT, OPTIONAL, AgentResult, Record
 
 PRICES = Path("served", "prices.csv")
 Loaded = TypeVar("Loaded", bound=Record)
@@ -35,7 +35,7 @@ def save_result(result: Record, folder: Path, overwrite: bool) -> Path:
         stale = {PRICES, *_all_files(_summary(folder)["agents"])}
     with staged(folder, overwrite) as stage:
         write_tables(result, stage)
-        for name in plots.CURVES:
+        for name in result.convention.curves:
             save_figure(plots.curve_figure(result, name), stage / f"{name}.png")
         write_page(stage / "report.html", result.scenario, comparison_sections(result))
         stale = {path for path in stale if not (stage / path).exists()}
@@ -100,6 +100,10 @@ def load_result(folder: Path, cls: type[Loaded]) -> Loaded:
         raise InputError(f"Cannot open the result in {folder}: {cause}") from error
 
 
+def _numbers(cells: Sequence[str]) -> Array:
+    return np.array([cell or "nan" for cell in cells], dtype=float)
+
+
 def _loaded(folder: Path, summary: dict[str, Any], cls: type[Loaded]) -> Loaded:
     shape = len(summary["seeds"]), summary["setting"]["horizon"]
 
@@ -125,7 +129,7 @@ def _loaded(folder: Path, summary: dict[str, Any], cls: type[Loaded]) -> Loaded:
             entries.pop("clairvoyant"),
             entries.pop("parameters"),
             runs(entries),
-            {name: np.array(curve, dtype=float).reshape(shape) for name, curve in curves.items()},
+            {name: _numbers(curve).reshape(shape) for name, curve in curves.items()},
             by_center(served) if summary["centers"] else None,
         )
     return cls(
@@ -140,4 +144,5 @@ def _loaded(folder: Path, summary: dict[str, Any], cls: type[Loaded]) -> Loaded:
         times=times,
         timezone=summary["timezone"],
         prices=by_center(PRICES) if (folder / PRICES).exists() else None,
+        **{name: tuple(summary.get(name, ())) for name in OPTIONAL},
     )

@@ -52,6 +52,20 @@ def percent(share: float | None) -> str:
     return "–" if share is None or math.isnan(share) else f"{share:+z,.1%}"
 
 
+def share(part: float) -> str:
+    """Show a part of a whole.
+
+    Args:
+        part: 1 for the whole.
+
+    Returns:
+        A percentage, in which a small part does not pass for none.
+    """
+    if math.isnan(part):
+        return "–"
+    return "<0.1%" if 1e-9 < part < 0.0005 else f"{part:z,.1%}"
+
+
 def zone_name(zone: str) -> str:
     """A time zone as people write it. IANA's Etc/GMT-10 is ten hours ahead of UTC, not behind."""
     fixed = re.fullmatch(r"Etc/GMT([+-]\d+)", zone)

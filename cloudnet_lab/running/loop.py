@@ -15,9 +15,23 @@ from cloudnet_env.simulation import Simulation
 Watcher = Callable[[Observation, Any, Info], None]
 
 
-def play_episode(agent: Agent, episode: Episode | EpisodeBatch, watch: Watcher, label: str) -> None:
-    """Play every slot. `label` names the agent if an action is refused."""
-    simulation = Simulation(episode)
+def play_episode(
+    agent: Agent,
+    episode: Episode | EpisodeBatch,
+    watch: Watcher,
+    label: str,
+    track_regret: bool = True,
+) -> None:
+    """Play every slot.
+
+    Args:
+        agent: it is reset first.
+        episode: the slots, of one run or of a batch.
+        watch: is told each slot as it is played.
+        label: names the agent if an action is refused.
+        track_regret: whether `info` has regret, which needs the per-slot optima.
+    """
+    simulation = Simulation(episode, track_regret)
     obs, _ = simulation.opening()
     agent.reset()
     for slot in range(episode.problem.horizon):

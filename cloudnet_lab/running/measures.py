@@ -1,10 +1,18 @@
 """A run's measures, from its totals and the yardsticks of its episode."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
+from agents.registry import agent_class
 from cloudnet_env.episode import Episode
-from cloudnet_env.problem import Problem
-from cloudnet_lab.running.recorder import Run
+from cloudnet_env.errors import CloudNetError
+from cloudnet_env.problem import Info, Observation
+from cloudnet_lab.running.conventions import convention
+from cloudnet_lab.running.loop import play_episode
+from cloudnet_lab.running.recorder import Recorder, Run
 
 MEASURES = (
     "score",
@@ -18,62 +26,152 @@ MEASURES = (
     "violation",
     "delay",
 )
-# Hindsight takes about 8 µs a variable. Past this it is solved only for the agent of that name.
-MAX_UNASKED_HINDSIGHT = 500_000
+# The measures that only some comparisons have.
+OCCASIONAL = ("above_limit", "captured", "emissions")
+# A solver's error, as a share of the money that changes hands in a slot.
+SOLVER_DUST = 1e-7
+# The rounding error of a score, as a share of it.
+ROUNDING_DUST = 1e-11
+# The entry of `Yardsticks` that gives, by name, why a yardstick is missing.
+UNSOLVED = "unsolved"
 
-# Values by yardstick, such as optima["per-slot"]["mean_cost"].
-Yardsticks = dict[str, dict[str, float]]
-
-
-def hindsight_is_quick(problem: Problem) -> bool:
-    """Whether the hindsight optimum is defined, and small enough to solve unasked."""
-    return "hindsight" in problem.yardsticks and problem.hindsight_size <= MAX_UNASKED_HINDSIGHT
+# Values by yardstick, such as optima["per-slot"]["mean_cost"]. JSON can hold them.
+Yardsticks = dict[str, dict[str, Any]]
 
 
 def yardsticks(episode: Episode, with_best: bool) -> Yardsticks:
-    """The values of an episode's optima. `with_best` adds the causal floor, or else hindsight."""
-    shortfall, defined = episode.per_slot.shortfall, episode.problem.yardsticks
-    optima = {
-        "per-slot": {
-            "mean_cost": float(episode.per_slot.costs.mean()),
-            "short_slots": float(np.count_nonzero(shortfall)),
-            "total_shortfall": float(shortfall.sum()),
-        }
+    """The values of an episode's optima. One that fails, or is too large, costs only itself.
+
+    Args:
+        episode: the slots that were played.
+        with_best: whether to add the causal floor, or else hindsight. A model that is judged by
+            `captured` always has `hindsight`, and its baseline agent's totals under `baseline`.
+
+    Returns:
+        Values by yardstick. If any is missing, `UNSOLVED` maps its name to the reason.
+    """
+    problem, usual = episode.problem, convention(episode.problem.model)
+    solvers: dict[str, Callable[[Episode], dict[str, float]]] = {
+        name: solver for name, solver in _OPTIMA.items() if name in problem.yardsticks
     }
-    if "static" in defined:
-        optima["static"] = {
-            "mean_cost": float(episode.static.costs.mean()),
-            "shortfall": float(episode.static.shortfall.max()),
-        }
-    if "offline" in defined:
-        optima["offline"] = {
-            "mean_cost": float(episode.offline.costs.mean()),
-            "total_shortfall": float(episode.offline.shortfall.sum()),
-        }
     if "arrivals" in episode.series:
-        optima["arrivals"] = {"mean": float(episode.series["arrivals"].sum(1).mean())}
-    if with_best and episode.causal_floor is not None:
-        optima["causal_floor"] = {"score": episode.causal_floor}
-    elif with_best:
-        optima["hindsight"] = {"score": episode.hindsight_score}
+        solvers["arrivals"] = lambda _: {"mean": _mean_arrivals(episode)}
+    if with_best or usual.captured:
+        name = "hindsight" if usual.captured or episode.mean_prices is None else "causal_floor"
+        solvers[name] = partial(_best, name)
+    if usual.captured and usual.baseline:
+        solvers["baseline"] = partial(_baseline, usual.baseline.agent)
+
+    optima: Yardsticks = {}
+    for name, solver in solvers.items():
+        try:
+            optima[name] = solver(episode)
+        except Exception as error:
+            optima.setdefault(UNSOLVED, {})[name] = reason(error)
+    if not usual.captured:
+        _round_best_to_zero(optima, episode)
     return optima
 
 
+def reason(error: BaseException) -> str:
+    """Why something failed.
+
+    Args:
+        error: what it raised.
+
+    Returns:
+        One line, which names the error's class unless it is CloudNet's own.
+    """
+    text = " ".join(str(error).split())[:500]
+    return text if isinstance(error, CloudNetError) else f"{type(error).__name__}: {text}"
+
+
+def _per_slot(episode: Episode) -> dict[str, float]:
+    shortfall = episode.per_slot.shortfall
+    return {
+        "mean_cost": float(episode.per_slot.costs.mean()),
+        "short_slots": float(np.count_nonzero(shortfall)),
+        "total_shortfall": float(shortfall.sum()),
+    }
+
+
+def _static(episode: Episode) -> dict[str, float]:
+    plan = episode.static
+    return {"mean_cost": float(plan.costs.mean()), "shortfall": float(plan.shortfall.max())}
+
+
+def _offline(episode: Episode) -> dict[str, float]:
+    plan = episode.offline
+    return {"mean_cost": float(plan.costs.mean()), "total_shortfall": float(plan.shortfall.sum())}
+
+
+_OPTIMA = {"per-slot": _per_slot, "static": _static, "offline": _offline}
+
+
+def _mean_arrivals(episode: Episode) -> float:
+    return float(episode.series["arrivals"].sum(1).mean()) if "arrivals" in episode.series else 0.0
+
+
+def _best(name: str, episode: Episode) -> dict[str, float]:
+    return {"score": episode.hindsight_score if name == "hindsight" else episode.causal_floor}
+
+
+def _round_best_to_zero(optima: Yardsticks, episode: Episode) -> None:
+    """A distance from a score that is only the solver's error would be a vast, false number."""
+    best, problem = optima.get("causal_floor") or optima.get("hindsight"), episode.problem
+    if best and "per-slot" in optima:
+        charges = (problem.holding_cost + problem.leftover_cost) * _mean_arrivals(episode)
+        # Where serving is free, the only money is in the charges for waiting.
+        money = np.abs(episode.per_slot.costs).mean() or charges
+        if abs(best["score"]) <= SOLVER_DUST * money:
+            best["score"] = 0.0
+
+
+def _baseline(name: str, episode: Episode) -> dict[str, float]:
+    """Its totals, and its `gross_cost` a slot, in which no income offsets an expense."""
+    problem, gross = episode.problem, []
+    recorder = Recorder(problem, 1)
+
+    def watch(observation: Observation, reward: Any, info: Info) -> None:
+        recorder.add(observation, reward, info)
+        gross.append(np.abs(problem.gradient(info["action"], observation) * info["action"]).sum())
+
+    play_episode(agent_class(name)(problem), episode, watch, name, track_regret=False)
+    totals = recorder.runs({})[0].totals
+    del totals["regret"]
+    return totals | {"gross_cost": float(np.mean(gross))}
+
+
 def measures(run: Run, optima: Yardsticks, horizon: int) -> dict[str, float]:
-    """`MEASURES`, and then whatever else this run has. One that is not defined is NaN."""
+    """Everything that results say of one run.
+
+    Args:
+        run: what the run came to.
+        optima: what `yardsticks` gave for its episode.
+        horizon: T, in slots.
+
+    Returns:
+        `MEASURES`, and then whatever else this run has. One that is not defined is NaN.
+    """
     totals = run.totals
 
-    def excess(yardstick: str) -> float:
-        return horizon * (totals["mean_cost"] - optima.get(yardstick, {}).get("mean_cost", np.nan))
+    def value(yardstick: str, entry: str) -> float:
+        return float(optima.get(yardstick, {}).get(entry, np.nan))
 
-    arrivals = optima.get("arrivals", {}).get("mean")
+    arrivals = value("arrivals", "mean")
     found = totals | {
-        "static_regret": excess("static"),
-        "optimality_gap": excess("offline"),
+        "static_regret": horizon * (totals["mean_cost"] - value("static", "mean_cost")),
+        "optimality_gap": horizon * (totals["mean_cost"] - value("offline", "mean_cost")),
         "delay": totals["mean_backlog"] / arrivals if arrivals else np.nan,
     }
-    if least := optima.get("causal_floor") or optima.get("hindsight"):
-        best = least["score"]
+    tried = optima.keys() | optima.get(UNSOLVED, {}).keys()
+    best = value("causal_floor" if "causal_floor" in tried else "hindsight", "score")
+    if "baseline" in tried:
+        base = value("baseline", "score")
+        dust = SOLVER_DUST * value("baseline", "gross_cost") + ROUNDING_DUST * abs(base)
+        possible = base - best
+        found["captured"] = (base - totals["score"]) / possible if possible > dust else np.nan
+    elif tried & {"causal_floor", "hindsight"}:
         found["above_limit"] = (totals["score"] - best) / abs(best) if best else np.nan
-    own = {name: value for name, value in run.counts.items() if name not in found}
+    own = {name: count for name, count in run.counts.items() if name not in found}
     return {name: found[name] for name in MEASURES} | found | own

@@ -10,17 +10,29 @@ import numpy as np
 
 from cloudnet_env.scenario import Recording, Scenario
 from cloudnet_env.version import __version__
+from cloudnet_lab.running.conventions import convention
 from cloudnet_lab.running.spec import describe
 
 
 def versions() -> dict[str, str]:
-    """The releases that the figures depend on."""
+    """The releases that the results depend on.
+
+    Returns:
+        A version by package.
+    """
     found = {name: metadata.version(name) for name in ("numpy", "scipy", "gymnasium", "piqp")}
     return {"cloudnet-env": __version__, "python": platform.python_version(), **found}
 
 
 def digest(parts: Iterable[object]) -> str:
-    """A SHA-256 over arrays, by their values, and over anything else, by its `repr`."""
+    """Fingerprint some values.
+
+    Args:
+        parts: arrays, which count by their values, or anything else, which counts by its `repr`.
+
+    Returns:
+        A SHA-256, in hexadecimal.
+    """
     total = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
@@ -33,9 +45,19 @@ def digest(parts: Iterable[object]) -> str:
 
 
 def setting(scenario: Scenario) -> dict[str, Any]:
-    """A scenario's facts as plain data."""
+    """What results record of a scenario.
+
+    Args:
+        scenario: what was played.
+
+    Returns:
+        Its arguments and its problem's facts, as plain data. `model` is among them unless its
+        results are shown as the paper's are.
+    """
     facts = {name: describe(value) for name, value in scenario.arguments.items()}
     facts |= scenario.problem.facts()
+    if convention(scenario.problem.model).columns != convention("cloud").columns:
+        facts["model"] = scenario.problem.model
     if isinstance(scenario.process, Recording):
         facts["data_sha256"] = digest(scenario.process.series.values())
     return facts

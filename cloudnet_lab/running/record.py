@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloudnet_env.checks import Array, unknown
-from cloudnet_lab.running.statistics import Estimate, estimate
+from cloudnet_lab.running.conventions import Convention, convention_of
+from cloudnet_lab.running.statistics import Estimate, estimate, means_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+# The lists that `summary.json` has only where they are not empty.
+OPTIONAL = ("caveats", "problem_measures")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,8 +37,20 @@ class AgentResult:
     def __repr__(self) -> str:
         return f"<AgentResult with measures {list(self.measures)} and curves {list(self.curves)}>"
 
+    @property
+    def means(self) -> dict[str, float]:
+        """Each measure's mean over the seeds."""
+        return means_of(self.measures)
+
     def estimate(self, measure: str = "score") -> Estimate:
-        """A measure's mean over seeds, with its 95% interval."""
+        """Sum a measure up over the seeds.
+
+        Args:
+            measure: one of `measures`.
+
+        Returns:
+            Its mean, with its 95% interval.
+        """
         if measure not in self.measures:
             raise unknown("measure", measure, self.measures)
         return estimate(self.measures[measure])
@@ -46,9 +61,19 @@ class Record:
     """Several agents on the same seeds. `result["mosp"]` is one agent's part.
 
     Attributes:
+        scenario: its name.
+        seeds: the S seeds.
+        agents: each agent's runs, by its label.
         yardsticks: (S,) values of the optima, as `yardsticks["per-slot"]["short_slots"]`.
         setting: the scenario's arguments and sizes.
+        versions: the releases that made it, by package.
+        notes: all that a reader should know, such as what was assumed.
+        centers: the names of the K centers.
+        times: (T,) the start of each slot in UTC, where known.
+        timezone: the zone in which reports show those times.
         prices: (T, K), as a mean over seeds.
+        caveats: those of `notes` that qualify the numbers, and so stand under every table.
+        problem_measures: the measures that the problem adds to the usual ones.
     """
 
     scenario: str
@@ -62,6 +87,8 @@ class Record:
     times: NDArray[np.datetime64] | None = None
     timezone: str = "UTC"
     prices: Array | None = None
+    caveats: tuple[str, ...] = ()
+    problem_measures: tuple[str, ...] = ()
 
     def __getitem__(self, label: str) -> AgentResult:
         if label not in self.agents:
@@ -69,37 +96,65 @@ class Record:
         return self.agents[label]
 
     @property
+    def convention(self) -> Convention:
+        """How results of this model are ranked and shown."""
+        return convention_of(self.setting)
+
+    @property
     def ranking(self) -> list[str]:
-        """The labels, from the lowest mean score, which is the best."""
-        return sorted(self.agents, key=lambda label: self[label].measures["score"].mean())
+        """The labels, best first: by mean score, or by mean cost on a standard problem."""
+        measure = self.convention.ranked_by
+        return sorted(self.agents, key=lambda label: self[label].measures[measure].mean())
 
     @property
     def limit(self) -> str | None:
-        """The yardstick that `above_limit` is measured from: `causal_floor` or `hindsight`."""
+        """The yardstick behind `above_limit` or `captured`: `causal_floor` or `hindsight`."""
         return next(
             (name for name in ("causal_floor", "hindsight") if name in self.yardsticks), None
         )
 
     def difference(self, agent: str, other: str, measure: str = "score") -> Estimate:
-        """`agent` minus `other`, paired by seed, which takes out the noise that they share."""
+        """Subtract two agents seed by seed, which takes out the noise that they share.
+
+        Args:
+            agent, other: their labels.
+            measure: one of their measures.
+
+        Returns:
+            The mean of `agent` minus `other`, with its 95% interval.
+        """
         self[agent].estimate(measure)
         return estimate(self[agent].measures[measure] - self[other].measures[measure])
 
     def table(self) -> "pd.DataFrame":
-        """The mean of every measure, with a row an agent, ranked by score."""
+        """The mean of every measure.
+
+        Returns:
+            A row an agent, best first. The measure that ranks them leads, with the half-width of
+            its 95% interval, as in `score` and `score_margin`.
+        """
         import pandas as pd
 
-        def row(agent: AgentResult) -> dict[str, Any]:
-            score = agent.estimate()
-            means = {name: values.mean() for name, values in agent.measures.items()}
-            margin = np.nan if score.margin is None else score.margin
-            return {"score": score.mean, "score_margin": margin, **means}
+        usual = self.convention
+        leading = [column.measure for column in usual.columns if column.interval]
 
-        rows = [row(self[a]) | {"clairvoyant": self[a].clairvoyant} for a in self.ranking]
+        def row(agent: AgentResult) -> dict[str, Any]:
+            cells: dict[str, Any] = {}
+            for name in leading:
+                mean, margin = agent.estimate(name)
+                cells |= {name: mean, f"{name}_margin": np.nan if margin is None else margin}
+            cells |= {name: v for name, v in agent.means.items() if name not in usual.undefined}
+            return cells | {"clairvoyant": agent.clairvoyant}
+
+        rows = [row(self[label]) for label in self.ranking]
         return pd.DataFrame(rows, index=pd.Index(self.ranking, name="agent"))
 
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
+        """The result as plain data, without its curves.
+
+        Returns:
+            What `summary.json` holds.
+        """
         return {
             "format": FORMAT,
             "scenario": self.scenario,
@@ -110,6 +165,7 @@ class Record:
             "centers": list(self.centers),
             "timezone": self.timezone,
             "limit": self.limit,
+            **{name: list(getattr(self, name)) for name in OPTIONAL if getattr(self, name)},
             "yardsticks": {name: _entries(by_name) for name, by_name in self.yardsticks.items()},
             "agents": {
                 label: {

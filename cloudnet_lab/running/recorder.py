@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from cloudnet_env.checks import Array
-from cloudnet_env.problem import Info, Observation
-from cloudnet_env.scenario import Scenario
+from cloudnet_env.problem import Info, Observation, Problem
 
 # The entries of `info` that are kept for every slot, on any problem.
 CURVES = ("cost", "backlog", "regret", "fit", "violation", "optimal_cost", "shortfall")
@@ -20,7 +19,14 @@ Tick = Callable[[int], None]
 
 @dataclass(frozen=True)
 class Run:
-    """What one job came to. `counts` are the agent's own, `curves` (T,), and `served` (T, K)."""
+    """What one job came to.
+
+    Attributes:
+        totals: the measures that need no yardstick but the per-slot one.
+        counts: the agent's own, from `Agent.figures`.
+        curves: (T,) by name, the scalars of `info`.
+        served: (T, K) the work served at each center.
+    """
 
     totals: dict[str, float]
     counts: dict[str, float]
@@ -29,12 +35,27 @@ class Run:
 
 
 class Recorder:
-    """Sums the slots of `count` runs that are played in step, and keeps their curves if asked."""
+    """Sums the slots of runs that are played in step. Regret is NaN where it is not tracked.
 
-    def __init__(self, scenario: Scenario, count: int, keep_curves: bool, tick: Tick | None):
-        self._problem, self._carbon = scenario.problem, scenario.carbon
-        self._count, self._tick, self._tally = count, tick, scenario.problem.tally()
-        shape, centers = (scenario.horizon, count), len(scenario.problem.center_names)
+    Args:
+        problem: what is played.
+        count: the runs in the batch.
+        keep_curves: whether to keep every slot's values as well.
+        carbon: (T, K) emissions per unit of work served, where known.
+        tick: is told of progress.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        count: int,
+        keep_curves: bool = False,
+        carbon: Array | None = None,
+        tick: Tick | None = None,
+    ) -> None:
+        self._problem, self._carbon = problem, carbon
+        self._count, self._tick, self._tally = count, tick, problem.tally()
+        shape, centers = (problem.horizon, count), len(problem.center_names)
         names = (*CURVES, *self._tally.curves) if keep_curves else ()
         self._curves = {name: np.empty(shape) for name in names}
         self._served = np.empty((*shape, centers)) if keep_curves and centers else None
@@ -43,7 +64,11 @@ class Recorder:
         self._last: dict[str, Array] = {}
 
     def add(self, observation: Observation, reward: Any, info: Info) -> None:
-        """Take in the slot just played."""
+        """Take in the slot just played.
+
+        Args:
+            observation, reward, info: as `Simulation.step` returned them.
+        """
         problem, slot = self._problem, self._played
         self._played += 1
         self._cost = self._cost + info["cost"]
@@ -51,19 +76,27 @@ class Recorder:
         self._rewards = self._rewards + reward
         self._tally.add(observation, info)
         for name, curve in self._curves.items():
-            curve[slot] = info[name]
+            curve[slot] = info.get(name, np.nan)
         if self._served is not None:
             self._served[slot] = problem.served(info["action"])
         if self._carbon is not None:
             self._emissions += np.vecdot(problem.served(info["action"]), self._carbon[slot])
         if finished := self._played == problem.horizon:
             self._last = {"final_backlog": np.array(info["backlog"])}
-            self._last |= {name: np.array(info[name]) for name in ("regret", "fit", "violation")}
+            for name in ("regret", "fit", "violation"):
+                self._last[name] = np.array(info.get(name, np.nan))
         if self._tick and (finished or self._played % SLOTS_PER_TICK == 0):
             self._tick(self._count * (slot % SLOTS_PER_TICK + 1))
 
     def runs(self, counts: Mapping[str, Any]) -> list[Run]:
-        """Each finished run, with its share of the agent's own `counts`."""
+        """Close the record, after the last slot.
+
+        Args:
+            counts: the agent's own, each one number or one for every run.
+
+        Returns:
+            Each run of the batch.
+        """
         totals = {
             "score": -self._rewards / self._played,
             "mean_cost": self._cost / self._played,

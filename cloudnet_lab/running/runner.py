@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from agents.base import Agent
-from cloudnet_env.episode import Episode, EpisodeBatch
+from cloudnet_env.episode import AdaptiveEpisode, Episode, EpisodeBatch
+from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running.loop import play_episode
 from cloudnet_lab.running.recorder import Recorder, Run, Tick
@@ -33,35 +34,84 @@ class Job:
 def play(
     scenario: Scenario, jobs: Sequence[Job], keep_curves: bool = True, tick: Tick | None = None
 ) -> list[Run]:
-    """Play every job. A run's measures are the same to the last bit in any batch, or alone."""
+    """Play every job. A run's measures are the same to the last bit in any batch, or alone.
+
+    Args:
+        scenario: where the jobs' episodes were drawn from.
+        jobs: the agents and their episodes. An episode whose per-slot optima cannot be solved is
+            played all the same, with a regret of NaN.
+        keep_curves: whether to keep every slot's values.
+        tick: is told of progress.
+
+    Returns:
+        A run for each job, in their order.
+    """
     # Freeing one large block teaches glibc to keep memory. Otherwise it hands a batch's temporary
     # arrays back to the system in every slot, and the page faults take a fifth of the time.
     np.empty(2**21)
     runs: dict[int, Run] = {}
-    for rows in _batches(scenario, jobs):
+    solved = {episode for episode in {job.episode for job in jobs} if _has_optima(episode)}
+    for rows in _batches(scenario, jobs, solved):
         chosen = [jobs[row] for row in rows]
         episode = chosen[0].episode if len(rows) == 1 else EpisodeBatch([j.episode for j in chosen])
         agent = _agent(scenario, chosen, episode)
-        recorder = Recorder(scenario, len(rows), keep_curves, tick)
-        play_episode(agent, episode, recorder.add, chosen[0].spec.label)
+        recorder = Recorder(scenario.problem, len(rows), keep_curves, scenario.carbon, tick)
+        play_episode(
+            agent, episode, recorder.add, chosen[0].spec.label, chosen[0].episode in solved
+        )
         played = recorder.runs(agent.figures() if isinstance(agent, Agent) else {})
         runs.update(zip(rows, played, strict=True))
     return [runs[row] for row in range(len(jobs))]
 
 
+def _has_optima(episode: Episode) -> bool:
+    """Solve the per-slot optima, unless the slots are picked during play."""
+    try:
+        if not isinstance(episode, AdaptiveEpisode):
+            episode.per_slot.values()
+    except InputError:
+        raise
+    except Exception:
+        # `measures.yardsticks` meets the same failure, and reports it.
+        return False
+    return True
+
+
 def episodes_at_once(scenario: Scenario) -> int:
-    """How many different episodes one call of `play` should be given, to bound its memory."""
+    """Bound the memory of `play`.
+
+    Args:
+        scenario: what is to be played.
+
+    Returns:
+        How many different episodes one call should be given.
+    """
     return max(1, EPISODE_VALUES // (scenario.horizon * scenario.problem.slot_size))
 
 
 def batch_size(scenario: Scenario) -> int:
-    """The most runs that share one agent object."""
+    """Bound a batch.
+
+    Args:
+        scenario: what is to be played.
+
+    Returns:
+        The most runs that share one agent object.
+    """
     size = scenario.problem.action_size
     return BATCH_VALUES // size if size <= LARGEST_BATCHED else 1
 
 
 def batch_key(scenario: Scenario, spec: AgentSpec) -> Hashable | None:
-    """What the runs of one batch have in common, or None for an agent that plays alone."""
+    """Tell which runs can share a batch.
+
+    Args:
+        scenario: what is to be played.
+        spec: an agent.
+
+    Returns:
+        What the runs of one batch have in common, or None for an agent that plays alone.
+    """
     varied = vars(spec.cls).get("batch_over")
     if varied is None or not scenario.problem.batched:
         return None
@@ -69,11 +119,11 @@ def batch_key(scenario: Scenario, spec: AgentSpec) -> Hashable | None:
     return spec.cls, frozenset(fixed)
 
 
-def _batches(scenario: Scenario, jobs: Sequence[Job]) -> Iterator[list[int]]:
+def _batches(scenario: Scenario, jobs: Sequence[Job], solved: set[Episode]) -> Iterator[list[int]]:
     """The places of the jobs that can share one agent object."""
     groups: defaultdict[Hashable, list[int]] = defaultdict(list)
     for row, job in enumerate(jobs):
-        groups[batch_key(scenario, job.spec) or row].append(row)
+        groups[batch_key(scenario, job.spec) or row, job.episode in solved].append(row)
     most = batch_size(scenario)
     for rows in groups.values():
         yield from (part.tolist() for part in np.array_split(rows, -(-len(rows) // most)))

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from agents.base import Agent, Foresight
-from agents.registry import agent_class, build_agent
+from agents.registry import AGENTS, agent_class, build_agent
 from cloudnet_env.checks import parameters_of
 from cloudnet_env.errors import InputError
+from cloudnet_env.problem import SOLVERS
 from cloudnet_env.scenario import Scenario
 
 AgentLike = str | type | tuple[str | type, Mapping[str, Any]]
@@ -46,6 +47,11 @@ class AgentSpec:
     def cls(self) -> type:
         """The agent's class."""
         return agent_class(self.name)
+
+    @property
+    def yardstick(self) -> str | None:
+        """The optimum that this agent plays, if it plays one."""
+        return next((name for name in SOLVERS if issubclass(self.cls, AGENTS[name])), None)
 
     def build(self, scenario: Scenario, foresight: Foresight) -> Agent:
         """A fresh agent."""

@@ -1,0 +1,133 @@
+"""Play every agent on each seed, and measure the runs against that seed's yardsticks."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+
+from threadpoolctl import threadpool_limits
+
+from agents.registry import is_clairvoyant
+from cloudnet_env.checks import Array
+from cloudnet_env.episode import Episode
+from cloudnet_env.errors import SolverError
+from cloudnet_env.scenario import Scenario
+from cloudnet_lab.running.measures import UNSOLVED, Yardsticks, measures, reason, yardsticks
+from cloudnet_lab.running.recorder import Run, Tick
+from cloudnet_lab.running.runner import Job, episodes_at_once, play
+from cloudnet_lab.running.spec import AgentSpec
+from cloudnet_lab.running.workers import LocalWorkers
+
+
+@dataclass
+class Played:
+    """One seed. Each mapping is by an agent's label.
+
+    Attributes:
+        seed: its number.
+        prices: (T, K), where the slots have them.
+        runs, measures: those of each agent that finished.
+        yardsticks: those of the slots that it met.
+        failures: why a clairvoyant agent's solver did not finish.
+    """
+
+    seed: int
+    prices: Array | None = None
+    runs: dict[str, Run] = field(default_factory=dict)
+    measures: dict[str, dict[str, float]] = field(default_factory=dict)
+    yardsticks: dict[str, Yardsticks] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+
+
+def play_seeds(
+    scenario: Scenario,
+    specs: Sequence[AgentSpec],
+    seeds: Sequence[int],
+    with_best: bool,
+    workers: int,
+    tick: Tick,
+) -> Iterator[Played]:
+    """Play the seeds a group at a time, in this process or in workers.
+
+    Args:
+        scenario: what to draw the seeds from.
+        specs: the agents.
+        seeds: the seeds.
+        with_best: as in `yardsticks`.
+        workers: processes to use.
+        tick: is told of progress.
+
+    Yields:
+        Each seed, in order.
+    """
+    at_once = min(episodes_at_once(scenario), -(-len(seeds) // workers))
+    groups = [seeds[i : i + at_once] for i in range(0, len(seeds), at_once)]
+    task = partial(_play_group, scenario, specs, with_best)
+    if min(workers, len(groups)) == 1:
+        for group in groups:
+            yield from task(group, tick)
+        return
+    with closing(LocalWorkers(min(workers, len(groups)))) as pool:
+        for future in [pool.submit(partial(task, group)) for group in groups]:
+            played = future.result()
+            tick(len(played) * len(specs) * scenario.horizon)
+            yield from played
+
+
+def _play_group(
+    scenario: Scenario,
+    specs: Sequence[AgentSpec],
+    with_best: bool,
+    seeds: Sequence[int],
+    tick: Tick | None = None,
+) -> list[Played]:
+    # The matrices are small, so threads only cost time, and their number would change the last bit.
+    with threadpool_limits(1):
+        group = _Group(scenario, seeds, with_best, tick)
+        # The causal agents go first, so that a mistake in one shows before any long solve.
+        group.play([spec for spec in specs if not is_clairvoyant(spec.cls)])
+        for spec in specs:
+            if is_clairvoyant(spec.cls):
+                group.play_clairvoyant(spec)
+        return group.played
+
+
+class _Group:
+    """Seeds whose episodes are held together, so that agents play them in batches."""
+
+    def __init__(
+        self, scenario: Scenario, seeds: Sequence[int], with_best: bool, tick: Tick | None
+    ) -> None:
+        self._scenario, self._with_best, self._tick = scenario, with_best, tick
+        self._episodes = {seed: scenario.draw(seed) for seed in seeds}
+        self._solved: dict[Episode, Yardsticks] = {}
+        self.played = [Played(s, e.series.get("prices")) for s, e in self._episodes.items()]
+
+    def _yardsticks(self, episode: Episode) -> Yardsticks:
+        if episode not in self._solved:
+            self._solved[episode] = yardsticks(episode, self._with_best)
+        return self._solved[episode]
+
+    def play(self, specs: Sequence[AgentSpec]) -> None:
+        scenario = self._scenario
+        draw = scenario.draw if scenario.adaptive else self._episodes.__getitem__
+        pairs = [(played, Job(s, draw(played.seed))) for played in self.played for s in specs]
+        runs = play(scenario, [job for _, job in pairs], tick=self._tick)
+        for (played, job), run in zip(pairs, runs, strict=True):
+            label, optima = job.spec.label, self._yardsticks(job.episode)
+            played.runs[label], played.yardsticks[label] = run, optima
+            played.measures[label] = measures(run, optima, scenario.horizon)
+
+    def play_clairvoyant(self, spec: AgentSpec) -> None:
+        """Play an agent that is only a yardstick, whose failure must not cost the other runs."""
+        known = (self._yardsticks(e).get(UNSOLVED, {}) for e in self._episodes.values())
+        why = next((found[spec.yardstick] for found in known if spec.yardstick in found), None)
+        if why is None:
+            try:
+                self.play([spec])
+            except Exception as error:
+                if not (spec.yardstick or isinstance(error, SolverError)):
+                    raise
+                why = reason(error)
+        if why is not None:
+            self.played[0].failures[spec.label] = why
