@@ -57,6 +57,7 @@ class CloudProblem(Problem):
     link_cost_varies: bool = False
     start_queues: Array = 0.0  # type: ignore[assignment]
     batched: ClassVar[bool] = True
+    affine: ClassVar[bool] = True
     adjustable: ClassVar[tuple[str, ...]] = ("start_queues",)
     # Those of the paper's experiments. They suit its network's units and no others.
     step_scales: ClassVar[tuple[float, float]] = (0.05, 50.0)
@@ -221,6 +222,9 @@ class CloudProblem(Problem):
 
     def constraint(self, action: Array, slot: Slot) -> Array:
         return self.network.constraint(action, slot["arrivals"])
+
+    def constraint_gradient(self, action: Array, multipliers: Array, slot: Slot) -> Array:
+        return self.network.constraint_gradient(multipliers)
 
     def proximal_step(
         self, point: Array, multipliers: Array, slot: Slot, step: Array | float

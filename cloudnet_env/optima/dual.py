@@ -137,8 +137,12 @@ class Dual:
         nodes = np.where(self.demand > 0, nodes, 0.0)
         return np.fmin(np.concatenate((nodes, centers), axis=-1), self.upper)
 
-    def newton_point(self, point: Point, active: Mask) -> Array:
-        """The Newton point, within the bounds, or a scaled gradient step where that descends."""
+    def newton_point(self, point: Point, active: Mask, truncate: bool) -> Array:
+        """The Newton point, within the bounds, or a scaled gradient step where that descends.
+
+        A step past a bound is clipped, which can settle many multipliers at once but can also
+        jam. With `truncate` it stops at the first bound instead, and so keeps its direction.
+        """
         network, count, current = self.network, self.network.mapping_nodes, point.multipliers
         inside = (point.flows > 0) & (point.flows < network.link_capacity)
         links = edge_mean(inside * self.link_slope)
@@ -163,6 +167,9 @@ class Dual:
             step = _schur_step(
                 links.mT, inverse[second], inverse[first], gradient[second], gradient[first]
             )
+        if truncate:
+            room = np.where(step > 0, self.upper - current[first], current[first])
+            step *= np.min(room / np.abs(step), axis=1, keepdims=True, initial=1.0, where=room > 0)
         # The centers' step uses the nodes' clipped one, so an overloaded network goes up as one.
         nodes = np.clip(current[first] + step, 0.0, self.upper)
         coupling = ((nodes - current[first])[:, None, :] @ links)[:, 0]

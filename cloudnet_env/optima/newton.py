@@ -14,6 +14,8 @@ from cloudnet_env.optima.transport import Routing, Transport, edge_mean, paid_se
 
 MAX_ITERATIONS = 40
 MAX_PROXIMAL_ITERATIONS = 80
+# After this many steps, every other one is truncated at the bounds in place of clipped.
+CLIPPED_ITERATIONS = 8
 # On each optimality condition, as a share of the work that can be served.
 TOLERANCE, PROXIMAL_TOLERANCE = 1e-10, 3e-9
 # Curvatures, in units of a problem's price over its work. An edge below the first needs a proximal
@@ -59,7 +61,7 @@ def solve_by_newton(problem: Transport) -> tuple[Routing, Mask]:
 
 def _plain(dual: Dual, rows: NDArray[np.intp], routing: Routing, solved: Mask) -> None:
     point = dual.at(dual.start())
-    for _ in range(MAX_ITERATIONS):
+    for iteration in range(MAX_ITERATIONS):
         active = dual.active(point)
         tolerance = TOLERANCE * dual.work
         done = (active | (np.abs(point.gradient) <= tolerance)).all(-1)
@@ -69,7 +71,7 @@ def _plain(dual: Dual, rows: NDArray[np.intp], routing: Routing, solved: Mask) -
             if not len(rest):
                 break
             rows, dual, point, active = rows[rest], dual.take(rest), point.take(rest), active[rest]
-        point = dual.line_search(point, dual.newton_point(point, active))
+        point = _step(dual, point, active, iteration)
 
 
 def _proximal(
@@ -80,7 +82,7 @@ def _proximal(
     curvature = FIRST_CURVATURE * (exact.upper / exact.work)[:, 0]
     dual = exact.proximal(curvature, flows, served)
     point = dual.at(dual.start())
-    for _ in range(MAX_PROXIMAL_ITERATIONS):
+    for iteration in range(MAX_PROXIMAL_ITERATIONS):
         active, tolerance = dual.active(point), PROXIMAL_TOLERANCE * dual.work[:, 0]
         residual = np.abs(np.where(active, 0.0, point.gradient)).max(-1)
         step = np.maximum(
@@ -106,7 +108,12 @@ def _proximal(
             dual = exact.proximal(curvature, flows, served)
             point = dual.at(point.multipliers)
             active = dual.active(point)
-        point = dual.line_search(point, dual.newton_point(point, active))
+        point = _step(dual, point, active, iteration)
+
+
+def _step(dual: Dual, point: Point, active: Mask, iteration: int) -> Point:
+    truncate = iteration >= CLIPPED_ITERATIONS and iteration % 2 == 0
+    return dual.line_search(point, dual.newton_point(point, active, truncate))
 
 
 def _short_at_nodes(point: Point) -> Point:
