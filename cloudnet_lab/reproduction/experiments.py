@@ -10,7 +10,7 @@ from cloudnet_lab.comparison import compare
 from cloudnet_lab.reproduction.claims import CASES, FAST_ODG, MOSP, SLOW_ODG
 from cloudnet_lab.reproduction.matching import DUAL_STEPS, StepScan, mosp_label
 from cloudnet_lab.reproduction.outcome import Reproduction
-from cloudnet_lab.reproduction.tradeoff import measure_tradeoff
+from cloudnet_lab.reproduction.tradeoff import MOST_NETWORKS, measure_tradeoff
 from cloudnet_lab.result import Result
 from cloudnet_lab.running.progress import progress_bar
 from cloudnet_lab.running.recorder import Tick
@@ -45,13 +45,14 @@ def reproduce(
     checked_count("Seeds times slots", seeds * horizon, most=MAX_SLOTS)
     results, scans, matches = {}, {}, {}
     judging, fitting = range(seeds), range(seeds, 2 * seeds)
-    with progress_bar("reproduce", (2 * len(CASES) + 1) * seeds, progress) as tick:
+    trading = judging[:MOST_NETWORKS]
+    with progress_bar("reproduce", 2 * len(CASES) * seeds + len(trading), progress) as tick:
         for case in CASES:
             scans[case], matches[case] = _scan(case, fitting, horizon, tick)
             steps = dict.fromkeys(mu for mu in matches[case].values() if mu is not None)
             agents = [MOSP, SLOW_ODG, FAST_ODG, *(mosp_label(mu) for mu in steps), *YARDSTICKS]
             results[case] = _over_networks(case, agents, judging, horizon, tick)
-        tradeoff = measure_tradeoff(judging, horizon, tick)
+        tradeoff = measure_tradeoff(trading, tick)
     return Reproduction(results, scans, matches, tradeoff)
 
 

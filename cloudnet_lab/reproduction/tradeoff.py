@@ -18,6 +18,9 @@ from cloudnet_lab.running.statistics import estimate
 CASE = "iid"
 AGENTS = ("sdg", "odg")
 STEPS = 2.0 ** np.arange(-4, 1)
+# The trade is one of the long run. At the least step, the queues take 1,000 slots to settle.
+HORIZON = 2000
+MOST_NETWORKS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +51,13 @@ class Tradeoff:
         notes = [
             "Excess is cost above the offline optimum, and delay is in slots. Both are over the "
             "second half of a run.",
-            "For SDG in the long run, the paper has an excess of O(μ) and a delay of O(1/μ): "
-            "powers of 1 and −1. It promises nothing for ODG.",
+            "For SDG in the long run, the paper bounds the excess by O(μ) and the delay by O(1/μ): "
+            "powers of at least 1 and −1. It promises nothing for ODG.",
         ]
-        if any((values.mean(0) <= 0).any() for values in self.excess.values()):
-            notes.append(
-                "An excess of 0 or less has no power. It means that the queues are still filling: "
-                "raise the horizon."
-            )
         rows = [list(row) for row in zip(*columns, strict=True)]
-        return Table(header, rows, "The dual gradient's cost against its delay, in Case 1", notes)
+        runs = len(self.delay[AGENTS[0]])
+        title = f"Cost against delay in Case 1: {HORIZON:,} slots, {runs} network{'s' * (runs > 1)}"
+        return Table(header, rows, title, notes)
 
     def summary(self) -> dict[str, object]:
         """Its part of `summary.json`: `mu`, and each agent's values as a list a run."""
@@ -67,13 +67,13 @@ class Tradeoff:
         }
 
 
-def measure_tradeoff(seeds: range, horizon: int, tick: Tick) -> Tradeoff:
+def measure_tradeoff(seeds: range, tick: Tick) -> Tradeoff:
     """Play both agents at every step, with seed i on network i. `tick` is told of each network."""
     specs = [AgentSpec.of((agent, {"mu": mu})) for agent in AGENTS for mu in STEPS.tolist()]
-    settled = slice(horizon // 2, None)
+    settled = slice(HORIZON // 2, None)
     excess, delay = np.empty((2, len(seeds), len(specs)))
     for row, seed in enumerate(seeds):
-        scenario = make_scenario(CASE, horizon=horizon, network_seed=seed)
+        scenario = make_scenario(CASE, horizon=HORIZON, network_seed=seed)
         episode = scenario.draw(seed)
         slots = {name: values[settled] for name, values in episode.series.items()}
         least = scenario.problem.solve_offline(slots).costs.mean()

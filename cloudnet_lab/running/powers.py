@@ -33,4 +33,5 @@ def power_text(power: Estimate | None) -> str:
     """A power for a table, such as `0.51 ± 0.02`, or a dash where there is none."""
     if power is None:
         return "–"
-    return f"{power.mean:z.2f}" + ("" if power.margin is None else f" ± {power.margin:.2f}")
+    shown = f"{power.mean:z.2f}"
+    return shown if power.margin is None else f"{shown} ± {max(power.margin, 0.01):.2f}"

@@ -54,14 +54,14 @@ def test_the_groups_of_claims_are_counted_apart(found):
 
 
 def test_the_tradeoff_is_that_of_a_plain_loop(found):
-    env = gym.make("CloudNet-v0", scenario="iid", network_seed=1)
+    env = gym.make("CloudNet-v0", scenario="iid", network_seed=1, horizon=2000)
     agent, (obs, _) = make_agent("sdg", env, mu=0.125), env.reset(seed=1)
     slots = []
-    for _ in range(500):
+    for _ in range(2000):
         obs, *_, info = env.step(agent.act(obs))
         agent.observe(obs, info)
         slots.append((info["cost"], obs["queues"].sum(), obs["prices"], obs["arrivals"]))
-    cost, backlog, prices, arrivals = map(np.array, zip(*slots[250:], strict=True))
+    cost, backlog, prices, arrivals = map(np.array, zip(*slots[1000:], strict=True))
     half = Scenario.from_arrays(env.unwrapped.scenario.network, prices, arrivals).draw()
     tradeoff, column = found.tradeoff, found.tradeoff.mu.tolist().index(0.125)
     excess = cost.sum() / half.offline.costs.sum() - 1
