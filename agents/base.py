@@ -50,6 +50,9 @@ class Agent(ABC):
     def observe(self, obs: Observation, info: Info) -> None:  # noqa: B027
         """Learn from the slot just played."""
 
+    def skip(self) -> None:  # noqa: B027
+        """Let a slot pass that a live system missed, and of which nothing is known."""
+
     def figures(self) -> dict[str, float]:
         """Counts of the agent's own from this episode, which results list beside the measures."""
         return {}

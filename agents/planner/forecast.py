@@ -31,7 +31,7 @@ class Forecaster:
     in units of each series' own spread, so none depends on the units of the data.
     """
 
-    memory = (
+    memory: tuple[str, ...] = (
         "history",
         "center",
         "spread",
@@ -75,27 +75,39 @@ class Forecaster:
         """Learn from the window, after `rescale`. A `period` of 0 means that there is none."""
         usual, spikes = self._split(self.history)
         count, width = usual.shape
-        repeating, self.peaks = np.zeros((count + 1, width)), np.zeros((1, width))
-        if period:
-            repeating, self.peaks = pattern(usual, period), recurring(spikes, period)
-        self.season, self.age = repeating[count:], 0
-        residual = usual - repeating[:count]
+        self.peaks = recurring(spikes, period) if period else np.zeros((1, width))
+        repeating, self.season = self._repeating(usual, period)
+        self.age = 0
+        residual = usual - repeating
         weights = 0.5 ** (np.arange(count)[::-1] / HALF_LIFE)
         self.level = weights @ residual / weights.sum()
         residual -= self.level
         later = np.arange(count) + LEADS[:, None]
         # The first cycle's pattern is that cycle itself, so its residuals say nothing.
         counted = (period <= later) & (later < count)
-        self.weights = pooled_fit(
+        features, targets = (
             _features(residual, np.arange(count)),
             residual[np.minimum(later, count - 1)].mT,
-            weights * counted,
+        )
+        self._fit_residual(features, targets, weights * counted)
+        self.lasting = _lasting(spikes - self._cyclic(self.peaks, -count, count))
+
+    def _repeating(self, usual: Array, period: int) -> tuple[Array, Array]:
+        """The pattern over the window, and the cycle that follows it."""
+        count, width = usual.shape
+        repeating = pattern(usual, period) if period else np.zeros((count + 1, width))
+        return repeating[:count], repeating[count:]
+
+    def _fit_residual(self, features: Array, targets: Array, weights: Array) -> None:
+        self.weights = pooled_fit(
+            features,
+            targets,
+            weights,
             PRIOR * PRIOR_DECAY ** (LEADS[:, None] - 1),
             # Forecasts that overlap share their errors, so each is worth less.
             SHARED_PULL * LEADS,
             OWN_PULL * LEADS,
         )
-        self.lasting = _lasting(spikes - self._cyclic(self.peaks, -count, count))
 
     def ahead(self, slots: int) -> Array:
         """The expected values (slots, S) of the coming slots."""
@@ -103,14 +115,16 @@ class Forecaster:
         count = len(usual)
         residual = usual - self._cyclic(self.season, -count, count) - self.level
         at_leads = np.vecdot(self.weights, _features(residual, np.array([count - 1]))[..., 0])
-        fading = BETWEEN_LEADS[np.minimum(np.arange(slots), LEADS[-1] - 1)] @ at_leads
-        expected = self._cyclic(self.season, 0, slots) + self.level + fading
+        expected = self._cyclic(self.season, 0, slots) + self.level + self._fading(at_leads, slots)
         expected = np.clip(expected, -USUAL_SPREADS, USUAL_SPREADS)
 
         surprise = spikes[-2:] - self._cyclic(self.peaks, -min(2, count), min(2, count))
         share = self.lasting[_continues(surprise[0], surprise[-1]).astype(int)]
         left = surprise[-1] * share * self.lasting[1] ** np.arange(slots)[:, None]
         return self.center + self.spread * (expected + self._cyclic(self.peaks, 0, slots) + left)
+
+    def _fading(self, at_leads: Array, slots: int) -> Array:
+        return between_leads(at_leads, slots)
 
     def _split(self, values: Array) -> tuple[Array, Array]:
         scaled = (values - self.center) / self.spread
@@ -120,6 +134,11 @@ class Forecaster:
     def _cyclic(self, cycle: Array, first: int, count: int) -> Array:
         """Rows of a cycle for `count` slots, from `first` slots after the coming one."""
         return cycle[(self.age + first + np.arange(count)) % len(cycle)]
+
+
+def between_leads(at_leads: Array, slots: int) -> Array:
+    """Values (slots, S) from those at `LEADS`. Past the last lead they stay as they are."""
+    return BETWEEN_LEADS[np.minimum(np.arange(slots), LEADS[-1] - 1)] @ at_leads
 
 
 def _features(residual: Array, slots: np.ndarray) -> Array:

@@ -6,7 +6,8 @@ from agents.planner.forecast import RECENT, Forecaster
 from agents.planner.period import periods
 from cloudnet_env.checks import Array
 from cloudnet_env.cloud import CloudProblem
-from cloudnet_env.problem import Slot
+from cloudnet_env.errors import InputError
+from cloudnet_env.problem import Series, Slot
 
 # The slots that are remembered. Nothing that is kept grows past this.
 WINDOW = 1024
@@ -73,6 +74,23 @@ class Outlook:
             self.periods = dict(zip(LEARNED, found, strict=True))
             for name, forecaster in self.forecasters.items():
                 forecaster.fit(self.periods[name])
+
+    def warm_up(self, past: Series) -> None:
+        """Learn from series that end with the slot before the coming one."""
+        names = self.problem.slot_shapes
+        if names.keys() - past.keys():
+            raise InputError(f"On a cloud network, the past must have {' and '.join(names)}.")
+        given, slots = dict(self.given), min(WINDOW, *(len(past[name]) for name in names))
+        for slot in range(-slots, 0):
+            self.ahead(1)
+            self.observe({name: past[name][slot] for name in names})
+        self.given = given
+
+    def skip(self) -> None:
+        """Let a slot pass of which nothing is known. Its forecast stands in for it."""
+        if series := self.ahead(1):
+            self.expected = None
+            self.observe({k: v[0] for k, v in series.items()} | {"link_cost": self.link_cost()})
 
     def ahead(self, slots: int) -> dict[str, Array] | None:
         """The next `slots` slots, or None while nothing is known of the first."""

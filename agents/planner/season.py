@@ -12,6 +12,12 @@ PRIOR = np.array([0.3, 0.3, 0.2, 0.1, 0.0])
 SHARED_PULL = np.array([30.0])
 OWN_PULL = np.array([300.0])
 HALF_LIFE = 4.0  # in cycles
+WEEKLY_FADING = 0.9
+# The mean of n earlier weeks is shrunk by n / (n + this).
+WEEKLY_DOUBT = 1.5
+WEEKLY_PRIOR = np.array([0.3, 0.3])
+WEEKLY_PULL = np.array([10.0])
+WEEKLY_SAMPLES = 6
 
 
 def pattern(series: Array, period: int) -> Array:
@@ -34,6 +40,28 @@ def pattern(series: Array, period: int) -> Array:
     weights = 0.5 ** (np.arange(count - period)[::-1] / (HALF_LIFE * max(period, 24)))
     known, targets = estimates[..., period:count], swing[period:].T
     mix = pooled_fit(known, targets[None], weights[None], PRIOR[None], SHARED_PULL, OWN_PULL)[0]
+    return (mix[:, None] @ estimates)[:, 0].T
+
+
+def weekly_pattern(residual: Array, week: int, day: int) -> Array:
+    """What repeats each `week` (n + week, S) in a `residual` (n, S) of the pattern of a `day`.
+
+    It mixes the mean of the earlier weeks with that mean smoothed over nearby slots.
+    """
+    count = len(residual)
+    swing = residual - residual.mean(0)
+    # The first day's pattern is that day itself, so it has no residual.
+    swing[:day] = 0.0
+    mean = _earlier_cycles(swing, week, WEEKLY_FADING)
+    mean[:week] = 0.0
+    weeks = (np.arange(count + week) // week)[:, None]
+    mean *= weeks / (weeks + WEEKLY_DOUBT)
+    estimates = np.stack((mean.T, _smoothed(mean, 2 * day).T), axis=1)
+    known, targets = estimates[..., week:count], swing[week:].T
+    # Nearby slots tell much the same, so each counts for a fraction.
+    weights = np.full((1, count - week), min(1.0, WEEKLY_SAMPLES / day))
+    prior = WEEKLY_PRIOR[None]
+    mix = pooled_fit(known, targets[None], weights, prior, WEEKLY_PULL, OWN_PULL / 6)[0]
     return (mix[:, None] @ estimates)[:, 0].T
 
 

@@ -23,7 +23,7 @@ ARGUMENTS = {"diurnal": SIZE, "dispatch": SIZE | {"deadline": 6, "price_lead": 2
 REFUSED = {
     "diurnal": {"home", "cheapest-now"},
     "dispatch": {"greedy", "mosp-auto", "mosp-distributed", "static", "offline"}
-    | {"planner", "rl", "virtual-queue"},
+    | {"rl", "virtual-queue"},
 }
 CAUSAL = [name for name in AGENTS if not is_clairvoyant(agent_class(name))]
 PLAYS = [(name, model) for model in REFUSED for name in AGENTS if name not in REFUSED[model]]
