@@ -57,6 +57,10 @@ class Agent(ABC):
         """Counts of the agent's own from this episode, which results list beside the measures."""
         return {}
 
+    def caveats(self) -> list[str]:
+        """What a reader must know to trust this agent's results, which list it after its label."""
+        return []
+
     def state(self) -> dict[str, Any]:
         """All that the agent has learned, as plain data that `json.dump` takes."""
         return saved(self, *identity(self), self.problem)

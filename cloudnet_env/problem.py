@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from cloudnet_env import derived
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 
@@ -98,6 +99,8 @@ class Problem(ABC):
     leftover_cost: float
     # Whether the methods below take leading batch axes.
     batched: ClassVar[bool] = False
+    # Whether g_t is affine in x, and so is its own tangent.
+    affine: ClassVar[bool] = False
     # The constants of MOSP's default α and μ.
     step_scales: ClassVar[tuple[float, float]] = (1.0, 1.0)
     # The fields that `make_scenario` may replace, beside the horizon and the score's two weights.
@@ -127,6 +130,22 @@ class Problem(ABC):
     def action_size(self) -> int:
         """The length of x."""
         return len(self.action_bounds[0])
+
+    @property
+    def diameter(self) -> float:
+        """D: no two points of X are further apart."""
+        low, high = self.action_bounds
+        return float(np.linalg.norm(high - low))
+
+    @property
+    def action_radius(self) -> float:
+        """R: no point of X is further from 0."""
+        return float(np.linalg.norm(np.abs(self.action_bounds).max(0)))
+
+    @property
+    def gradient_bound(self) -> float | None:
+        """G, which bounds ‖∇f_t‖ and each ‖∇g_t,i‖ on X in every slot. None where not known."""
+        return None
 
     @property
     def slot_size(self) -> int:
@@ -205,6 +224,29 @@ class Problem(ABC):
     @abstractmethod
     def constraint(self, action: Array, slot: Slot) -> Array:
         """g_t(x)."""
+
+    def jacobian(self, action: Array, slot: Slot) -> Array:
+        """J (m, n), whose rows are the gradients of g_t at x. The default takes differences."""
+        return derived.differences(lambda x: self.constraint(x, slot), action, *self.action_bounds)
+
+    def constraint_gradient(self, action: Array, multipliers: Array, slot: Slot) -> Array:
+        """Jᵀλ (n,), the gradient of λᵀg_t at x, for `multipliers` λ (m,)."""
+        return (multipliers[..., None] * self.jacobian(action, slot)).sum(-2)
+
+    def constraint_tangent(self, action: Array, origin: Array, slot: Slot) -> Array:
+        """g_t linearised at `origin` (n,), and evaluated at `action` (n,): (m,)."""
+        if self.affine:
+            return self.constraint(action, slot)
+        rise = np.vecdot(self.jacobian(origin, slot), (action - origin)[..., None, :])
+        return self.constraint(origin, slot) + rise
+
+    def penalty_step(self, point: Array, weights: Array, slot: Slot, step: Array | float) -> Array:
+        """The x in X that minimises wᵀ[g_t(x)]⁺ + ‖x − point‖² / (2·step), for `weights` w (m,).
+
+        The default searches for the multipliers, from 0 to w, at which `proximal_step` gives it.
+        """
+        own = {name: slot[name] for name in self.slot_shapes}
+        return derived.penalty_step(self, point, step * weights, own)
 
     @abstractmethod
     def proximal_step(

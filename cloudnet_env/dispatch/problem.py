@@ -55,6 +55,7 @@ class DispatchProblem(Problem):
     leftover_cost: float
     default_charge: float | None = None
     batched: ClassVar[bool] = True
+    affine: ClassVar[bool] = True
     step_scales: ClassVar[tuple[float, float]] = (0.05, 50.0)
     adjustable: ClassVar[tuple[str, ...]] = ("late_cost", "price_lead")
 
@@ -178,6 +179,9 @@ class DispatchProblem(Problem):
 
     def _on_links(self, multipliers: Array) -> Array:
         return multipliers.repeat(self.network.data_centers, -1)
+
+    def constraint_gradient(self, action: Array, multipliers: Array, slot: Slot) -> Array:
+        return -self._on_links(multipliers)
 
     def proximal_step(
         self, point: Array, multipliers: Array, slot: Slot, step: Array | float
