@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -44,10 +45,11 @@ def carbon_intensity(
         note += " Its one series holds for every data center." * (len(centers) > 1)
     else:
         spare = [name for name in trace.names if name not in centers] or trace.names
+        nearest = get_close_matches(missing[0], spare, 1, cutoff=0)[0]
         raise InputError(
             f"The carbon trace has {listing(trace.names)}, but none named {listing(missing)} as "
             f"in the prices. Name each after its data center, as in "
-            f"{reading.option('rename', (spare[0], missing[0]))}."
+            f"{reading.option('rename', (nearest, missing[0]))}."
         )
     return trace.values[:, columns] * TONNES_PER_MWH[unit], price, note
 

@@ -2,13 +2,14 @@
 
 import codecs
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin
 
 from cloudnet_env.checks import unknown
 from cloudnet_env.errors import InputError
+from cloudnet_env.traces.files.cells import name_key
 from cloudnet_env.traces.files.downloads import as_url, local_copy
 from cloudnet_env.traces.options import TraceOptions
 from cloudnet_env.traces.reading import SHARED_OPTIONS, Reading, Style
@@ -96,16 +97,16 @@ def check_document(document: Document) -> None:
             f"The scenario has format {version}, and this release of CloudNet reads format "
             f"{FORMAT}. Upgrade CloudNet to read it."
         )
-    _check_keys(document, ("format", *SETTINGS, *SHARED_OPTIONS, *ROLES, "network"), "")
+    check_keys(document, ("format", *SETTINGS, *SHARED_OPTIONS, *ROLES, "network"), "")
     if not isinstance(document.get("name", ""), str):
         raise InputError(f"name must be text in quotes, not {document['name']!r}.")
     if not isinstance(document.get("network", {}), dict):
         raise InputError("network must be a table: a line [network], with its keys under it.")
-    _check_keys(document.get("network", {}), NETWORK_KEYS, " in [network]")
+    check_keys(document.get("network", {}), NETWORK_KEYS, " in [network]")
     for role in ROLES:
         if role in document or role in ("prices", "arrivals"):
             for table in tables_of(role, document) or [{}]:
-                _check_trace(role, table)
+                check_trace(role, table)
     if len(tables_of("carbon", document)) > 1:
         raise InputError("A scenario has one table [carbon]. List several files in its key file.")
 
@@ -116,18 +117,20 @@ def tables_of(role: str, document: Document) -> list[Any]:
     return found if isinstance(found, list) else [found]
 
 
-def _check_trace(role: str, table: Any) -> None:
+def check_trace(role: str, table: Any, extra_keys: Sequence[str] = ()) -> None:
+    """Refuse a role's table that has no file, or a key that is no option or one of `extra_keys`."""
     files = None
     if isinstance(table, dict):
-        known = ["file", "column", *TraceOptions.__dataclass_fields__]
-        _check_keys(table, known + list(_CARBON_KEYS) * (role == "carbon"), f" in [{role}]")
+        known = ["file", "column", *extra_keys, *TraceOptions.__dataclass_fields__]
+        check_keys(table, known + list(_CARBON_KEYS) * (role == "carbon"), f" in [{role}]")
         files = table.get("file")
     listed = files if isinstance(files, list) else [files]
     if not listed or not all(isinstance(file, str) and file for file in listed):
         raise InputError(f'The scenario needs a table [{role}] with file = "NAME.csv".')
 
 
-def _check_keys(table: Mapping[str, Any], known: Any, place: str) -> None:
+def check_keys(table: Mapping[str, Any], known: Any, place: str) -> None:
+    """Refuse a key that is not `known`. `place`, such as " in [network]", is for the message."""
     for key in table:
         if key not in known:
             error = str(unknown("key", key, known)).replace(f"{key!r}.", f"{key!r}{place}.", 1)
@@ -142,4 +145,17 @@ def reading_for(role: str, table: Document, document: Document, style: Style) ->
     TraceOptions.checked(shared)
     own = {k: v for k, v in table.items() if k not in ("file", *_CARBON_KEYS)}
     place = f" in [{role}]" if style == "file" else f" for the {role}"
-    return Reading(TraceOptions.checked(shared | own, place), style, role)
+    mentioned = frozenset(map(name_key, _names_in(document | {"name": ""})))
+    return Reading(TraceOptions.checked(shared | own, place), style, role, mentioned=mentioned)
+
+
+def _names_in(node: Any) -> Iterator[str]:
+    """Every key and text in a document, but its files' paths."""
+    if isinstance(node, str):
+        yield node
+    elif isinstance(node, dict):
+        yield from node
+        yield from _names_in([value for key, value in node.items() if key != "file"])
+    elif isinstance(node, list):
+        for item in node:
+            yield from _names_in(item)

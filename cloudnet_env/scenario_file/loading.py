@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from cloudnet_env.checks import MAX_LINKS, MAX_VALUES, Array, checked_count
 from cloudnet_env.errors import InputError
 from cloudnet_env.network import Network
@@ -14,18 +12,16 @@ from cloudnet_env.scenario import Scenario
 from cloudnet_env.scenario_file.carbon import carbon_intensity
 from cloudnet_env.scenario_file.derivation import derive, work_scale
 from cloudnet_env.scenario_file.document import (
-    ROLES,
     Document,
     check_document,
     read_document,
-    reading_for,
     tables_of,
 )
 from cloudnet_env.scenario_file.entries import per_center, per_link, varying_link_cost
-from cloudnet_env.traces.files.cells import name_key
+from cloudnet_env.scenario_file.roles import read_traces
 from cloudnet_env.traces.files.downloads import allow_downloads
-from cloudnet_env.traces.reading import Reading, Style, quoted
-from cloudnet_env.traces.trace import Trace, read_aligned
+from cloudnet_env.traces.reading import Style
+from cloudnet_env.traces.trace import Trace
 
 
 def load_scenario(path: str | os.PathLike[str], *, download: bool = False) -> Scenario:
@@ -52,9 +48,18 @@ def load_scenario(path: str | os.PathLike[str], *, download: bool = False) -> Sc
 
 
 def build_scenario(document: Document, folder: Path, style: Style) -> tuple[Scenario, Document]:
-    """A document's scenario, and the document with all that was derived for it written in."""
+    """Make the scenario that a document describes.
+
+    Args:
+        document: a scenario file's content.
+        folder: where its relative paths start.
+        style: where the user gave it, for messages.
+
+    Returns:
+        The scenario, and the document with all that was derived for it written in.
+    """
     check_document(document)
-    traces, readings = _read_traces(document, folder, style)
+    traces, readings = read_traces(document, folder, style)
     nodes, centers = traces["arrivals"].names, traces["prices"].names
     checked_count("The number of links", len(nodes) * len(centers), most=MAX_LINKS)
     notes = [note for trace in traces.values() for note in trace.notes]
@@ -92,51 +97,6 @@ def build_scenario(document: Document, folder: Path, style: Style) -> tuple[Scen
         cut = scenario.window(0, checked_count("horizon", document["horizon"]))
         scenario = replace(cut, arguments=scenario.arguments)
     return scenario, document
-
-
-def _read_traces(
-    document: Document, folder: Path, style: Style
-) -> tuple[dict[str, Trace], dict[str, Reading]]:
-    """Each role's trace, with the series of all its tables side by side, and its last reading."""
-    requests = [
-        (table["file"], reading_for(role, table, document, style))
-        for role in ROLES
-        for table in tables_of(role, document)
-    ]
-    traces: dict[str, Trace] = {}
-    for trace, (_, reading) in zip(read_aligned(requests, folder), requests, strict=True):
-        if reading.role != "prices":
-            _refuse_negative(trace, reading)
-        before = traces.get(reading.role)
-        traces[reading.role] = trace if before is None else _beside(before, trace, reading)
-    return traces, {reading.role: reading for _, reading in requests}
-
-
-def _beside(left: Trace, right: Trace, reading: Reading) -> Trace:
-    taken = set(map(name_key, left.names))
-    for name in right.names:
-        if name_key(name) in taken:
-            raise InputError(
-                f"Two tables [[{reading.role}]] have a series {quoted(name)}. Give one another "
-                f"name, as in {reading.option('rename', (name, 'NEW'))}."
-            )
-    values = np.hstack((left.values, right.values))
-    return replace(
-        left, names=left.names + right.names, values=values, notes=left.notes + right.notes
-    )
-
-
-def _refuse_negative(trace: Trace, reading: Reading) -> None:
-    for slot, series in np.argwhere(trace.values < 0)[:1]:
-        when = f"slot {slot + 1}"
-        if trace.times is not None:
-            when = f"the slot from {trace.times[slot].astype('M8[s]')}Z"
-        raise InputError(
-            f"{reading.role} cannot be negative, but {quoted(trace.names[series])} is "
-            f"{trace.values[slot, series]:g} in {when}. Correct it, choose other columns with "
-            f"{reading.option('columns', 'NAME')}, or turn all signs with "
-            f"{reading.option('scale', -1)}."
-        )
 
 
 def _with_network(

@@ -41,8 +41,8 @@ def scenario_text(document: Document, folder: Path) -> str:
     lines += _entries("", {k: document[k] for k in (*SHARED_OPTIONS, *SETTINGS) if k in document})
     for role in ROLES:
         if role in document:
-            files = [_path_from(folder, path) for path in expand(document[role]["file"])]
-            lines += _table(role, document[role] | {"file": files if len(files) > 1 else files[0]})
+            files = files_from(folder, document[role]["file"])
+            lines += _table(role, document[role] | {"file": files})
     network = document["network"]
     lines += _table("network", {k: v for k, v in network.items() if not isinstance(v, dict)})
     for key, value in network.items():
@@ -66,6 +66,12 @@ def _entries(prefix: str, entries: dict[str, Any]) -> list[str]:
         for key, value in entries.items()
         for line in (*_comment(prefix + key), f"{key} = {toml_value(value)}")
     ]
+
+
+def files_from(folder: Path, file: Any) -> str | list[str]:
+    """A table's `file`, whose paths start at the current folder, for a scenario in `folder`."""
+    files = [_path_from(folder, path) for path in expand(file)]
+    return files if len(files) > 1 else files[0]
 
 
 def _path_from(folder: Path, path: Path | str) -> str:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from cloudnet_env.traces.options import TraceOptions
@@ -19,6 +19,7 @@ class Reading:
     Attributes:
         style: where the user gives options, so that a message shows what to type there.
         role: the trace's part in a scenario, such as "prices". Empty for a trace alone.
+        mentioned: the `name_key` of each name that the scenario file holds.
         answers: the options that an error suggests first. The reader tries them, to find the
             questions that would come next.
     """
@@ -27,6 +28,7 @@ class Reading:
     style: Style = "python"
     role: str = ""
     notes: list[str] = field(default_factory=list)
+    mentioned: frozenset[str] = frozenset()
     answers: dict[str, Any] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
@@ -57,15 +59,19 @@ class Reading:
         elif len(items) == 1:
             value = items[0]
         if self.style == "python":
-            return f"{name}={value!r}"
+            return f"{self._prefix(name, '_')}{name}={value!r}"
         return f"{name} = {toml_value(value)} {self._place(name)}"
 
     def named(self, name: str) -> str:
         """An option without a value, for a hint to which the file offers no example."""
         if self.style == "command":
-            prefix = f"{self.role}-" if self.role and name != "slot" else ""
-            return f"--{prefix}{flag_name(name)}"
-        return f"{name}=…" if self.style == "python" else f"{name} {self._place(name)}"
+            return f"--{self._prefix(name, '-')}{flag_name(name)}"
+        if self.style == "python":
+            return f"{self._prefix(name, '_')}{name}=…"
+        return f"{name} {self._place(name)}"
+
+    def _prefix(self, name: str, joint: str) -> str:
+        return self.role + joint if self.role and name != "slot" else ""
 
     def _place(self, name: str) -> str:
         return f"under [{self.role}]" if name != "slot" else "at the top of the scenario file"
@@ -76,6 +82,13 @@ class Reading:
             self.answers.update(options)
         joint = {"command": " ", "python": ", ", "file": " and "}[self.style]
         return joint.join(self.option(name, value) for name, value in options.items())
+
+    def answered(self, asked: "Reading") -> "Reading":
+        """A fresh reading, with those of `asked`'s answers that hold for this one."""
+        answers = {k: v for k, v in asked.answers.items() if asked is self or k == "slot"}
+        checked = TraceOptions.checked(answers)
+        options = replace(self.options, **{name: getattr(checked, name) for name in answers})
+        return replace(self, options=options, notes=[], answers={})
 
     def either(self, name: str, *values: Any) -> str:
         """The option with each of `values`, suggested as alternatives."""

@@ -1,6 +1,6 @@
 """Reading traces, alone or aligned with one another."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -11,18 +11,24 @@ from numpy.typing import NDArray
 
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces.durations import SECOND, format_duration, format_time
+from cloudnet_env.traces.durations import SECOND, Ints, format_duration, format_time
+from cloudnet_env.traces.files.downloads import without_secrets
 from cloudnet_env.traces.files.sources import expand, read_tables
 from cloudnet_env.traces.files.table import Table, matching_names
 from cloudnet_env.traces.options import TraceOptions
 from cloudnet_env.traces.reading import Reading, counted, listing, quoted
 from cloudnet_env.traces.values.joining import join
 from cloudnet_env.traces.values.repairs import cleaned
-from cloudnet_env.traces.values.series import read_series
-from cloudnet_env.traces.values.slots import Member, grid, on_grid, slot_length
+from cloudnet_env.traces.values.series import Member, read_series
+from cloudnet_env.traces.values.slots import grid, on_grid, slot_length
+from cloudnet_env.traces.values.stand_ins import refuse_free_energy, refuse_stand_ins
 from cloudnet_env.traces.zones import iana_name, parse_zone
 
 _MOST_NOTES = 20
+_MOST_QUESTIONS = 5
+
+# A source, as `read_trace` takes it, and how to read it.
+Request = tuple[Any, Reading]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +50,12 @@ class Trace:
     notes: tuple[str, ...]
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a column a series, indexed by `time` in UTC or by `slot`."""
+        """The trace as a pandas DataFrame.
+
+        Returns:
+            A (T, N) copy with a column for each series, indexed by `time` in UTC, or by `slot`
+            from 1 if there are no times.
+        """
         import pandas as pd
 
         if self.times is None:
@@ -55,12 +66,16 @@ class Trace:
 
 
 def read_trace(source: Any, **options: Any) -> Trace:
-    """Read a file, a pandas DataFrame, or a list of them, into slots.
+    """Read a file, a URL, a pandas DataFrame, or a list of them, into slots.
 
     Args:
-        source: CSV, TSV or xlsx, also gzipped or zipped. A path may be a pattern: `2024-*.csv`.
+        source: CSV, TSV, xlsx, JSON, JSON Lines, Parquet or a server's log, also gzipped or zipped.
+            A path may be a pattern: `2024-*.csv`. A URL is fetched once, and then cached.
         options: those of `cloudnet trace`, such as `columns`, `timezone`, `slot`, `stamp`,
             `aggregate`, `where` and `fill`. docs/data-reference.md lists them all.
+
+    Returns:
+        The series on one grid of slots, with notes on what was assumed.
 
     Raises:
         InputError: where the data can be read in more than one way, or in none. The message
@@ -73,21 +88,59 @@ def read_trace(source: Any, **options: Any) -> Trace:
     return read_aligned([(source, Reading(TraceOptions.checked(options)))])[0]
 
 
-def read_aligned(requests: Sequence[tuple[Any, Reading]], folder: Path = Path()) -> list[Trace]:
-    """One trace for each source and its reading, all on the slots of their common span."""
+def read_aligned(requests: Sequence[Request], folder: Path = Path()) -> list[Trace]:
+    """Read several sources onto the slots of the span that they share.
+
+    Args:
+        requests: each source with its reading. Hints move the others to meet the first.
+        folder: where relative paths start.
+
+    Returns:
+        A trace for each request, all with the same T slots.
+
+    Raises:
+        InputError: with the first question that the sources raise, and those that follow it.
+    """
+    try:
+        return _read(requests, folder)
+    except InputError as error:
+        first = str(error)
+    raise InputError("\n".join([first, *_further_questions(first, requests, folder)]))
+
+
+def _further_questions(first: str, requests: Sequence[Request], folder: Path) -> Iterator[str]:
+    """What would be asked next, if each question were given the first answer that it suggests."""
+    asked = [first]
+    while len(asked) < _MOST_QUESTIONS and (
+        reading := next((r for _, r in requests if r.answers), None)
+    ):
+        answer = reading.suggest(**reading.answers)
+        requests = [(source, own.answered(reading)) for source, own in requests]
+        try:
+            _read(requests, folder)
+        except InputError as error:
+            if str(error) in asked:
+                return
+            yield f"With {answer}{' too' * (len(asked) > 1)}, there is another question. {error}"
+            asked.append(str(error))
+
+
+def _read(requests: Sequence[Request], folder: Path) -> list[Trace]:
     groups = [_read_members(source, reading, folder) for source, reading in requests]
     members = [member for group in groups for member in group]
+    refuse_free_energy(members)
     timed = [member for member in members if not member[0].numbered]
     zone = _display_zone(members)
     slot = slot_length(timed or members)
     edges = grid(timed, slot, zone) if timed else None
-    size = None if edges is None else len(edges) - 1
+    leader = None if edges is None else (timed[0], edges)
     traces = []
     for group, (_, reading) in zip(groups, requests, strict=True):
         own_slot, own_edges = slot, edges
         if group[0][0].numbered:
             own_slot, own_edges = SECOND, grid(group, SECOND, UTC)
-            size = _check_length(group, len(own_edges) - 1, size, bool(timed))
+            leader = leader or (group[0], own_edges)
+            _check_length((group[0], own_edges), leader)
         assert own_edges is not None
         values = np.empty((len(own_edges) - 1, len(group)))
         for i, (series, _) in enumerate(group):
@@ -104,10 +157,13 @@ def read_aligned(requests: Sequence[tuple[Any, Reading]], folder: Path = Path())
 
 def _read_members(source: Any, reading: Reading, folder: Path) -> list[Member]:
     sources = expand(source, folder)
-    paths = [path.resolve() for path in sources if isinstance(path, Path)]
+    paths = [
+        s.resolve() if isinstance(s, Path) else s for s in sources if isinstance(s, Path | str)
+    ]
     if len(set(paths)) < len(paths):
         twice = next(path for path in paths if paths.count(path) > 1)
-        raise InputError(f"{twice.name} is given twice. Name each file once.")
+        shown = twice.name if isinstance(twice, Path) else without_secrets(twice)
+        raise InputError(f"{shown} is given twice. Name each file once.")
     tables = (table for i, one in enumerate(sources, 1) for table in read_tables(one, i, reading))
     files = []
     used: set[str] = set()
@@ -116,19 +172,19 @@ def _read_members(source: Any, reading: Reading, folder: Path) -> list[Member]:
         used.update(own.options.columns)
         files.append(read_series(table, own))
     for name in set(reading.options.columns) - used:
-        raise InputError(
-            f"No file has a column {quoted(name)}. Check {reading.option('columns', name)}."
-        )
+        raise InputError(f"No file has a column {quoted(name)}. Check {reading.named('columns')}.")
     joined = join(files, reading)
     if len({series.numbered for series in joined}) > 1:
         raise InputError(
             f"{next(s for s in joined if s.numbered).files[0]} has no times, so it cannot be "
-            f"joined with files that do. Name them, as in {reading.option('time_column', 'NAME')}."
+            f"joined with files that do. Name them with {reading.named('time_column')}."
         )
     empty = [series.name for series in joined if np.isnan(series.values).all()]
     if 0 < len(empty) < len(joined) and not (reading.options.columns or reading.options.series):
         reading.note(f"Left out the series that have no values: {listing(empty, 5)}.")
         joined = [series for series in joined if series.name not in empty]
+    for series in joined:
+        refuse_stand_ins(series, reading)
     return [(cleaned(series, reading), reading) for series in joined]
 
 
@@ -146,18 +202,19 @@ def _display_zone(members: Sequence[Member]) -> tzinfo:
     return next(filter(None, given), None) or next(filter(None, named), UTC)
 
 
-def _check_length(group: Sequence[Member], size: int, wanted: int | None, timed: bool) -> int:
-    """Without times, only equal lengths show that rows belong together."""
-    series, reading = group[0]
-    if wanted not in (None, size):
+def _check_length(own: tuple[Member, Ints], leader: tuple[Member, Ints]) -> None:
+    """Without times, only equal lengths show that rows belong together. Each has its edges."""
+    ((series, reading), edges), ((other, _), wanted) = own, leader
+    if len(edges) != len(wanted):
+        (longer, its_reading), its_edges = max(own, leader, key=lambda pair: len(pair[1]))
+        end = longer.bound(its_edges[min(len(edges), len(wanted)) - 1])
         raise InputError(
             f"{series.files[0]} has no times, so its rows are matched in order; but it has "
-            f"{size:,} slots, and the other trace has {wanted:,}. Cut the longer one, as in "
-            f"{reading.option('end', series.extent[0] // SECOND + min(size, wanted or size))}."
+            f"{len(edges) - 1:,} slots, and the other trace has {len(wanted) - 1:,}. Cut the "
+            f"longer one, as in {its_reading.suggest(end=end)}."
         )
-    if timed:
+    if not other.numbered:
         reading.note(f"{series.files[0]}: its rows were matched to the other trace's in order.")
-    return size
 
 
 def _notes(trace: Trace, slot: int, reading: Reading) -> tuple[str, ...]:

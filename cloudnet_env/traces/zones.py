@@ -32,6 +32,21 @@ _HEADER_ZONES = {
     "Asia/Tokyo": ("jst",),
     "UTC": ("utc", "gmt"),
 }
+_WINTER_MARKS = {"cet", "mez", "eet", "wet", "jst", "utc", "gmt"}
+_AMERICAN = {
+    "eastern": ("America/New_York", -5),
+    "central": ("America/Chicago", -6),
+    "mountain": ("America/Denver", -7),
+    "pacific": ("America/Los_Angeles", -8),
+}
+_SPELLED_OUT = re.compile(rf"\b({'|'.join(_AMERICAN)}) (?:(standard|daylight) )?(?:\w+ing )?time\b")
+# The zones that hints choose from.
+_COMMON_ZONES = (
+    "Europe/Berlin", "Europe/London", "Europe/Helsinki", *(name for name, _ in _AMERICAN.values()),
+    "America/Halifax", "America/Anchorage", "America/Santiago", "Australia/Sydney",
+    "Australia/Adelaide", "Pacific/Auckland", "Asia/Shanghai", "Asia/Kolkata", "Asia/Jerusalem",
+    "Europe/Dublin", "Africa/Cairo",
+)  # fmt: skip
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+−])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 # pandas 2 holds only the years 1678 to 2261. No clock changes are known that far out.
 _KNOWN_YEARS = 250 * 365 * DAY
@@ -93,16 +108,72 @@ def header_zone(header: str, words: list[str]) -> tzinfo | None:
     for name, marks in _HEADER_ZONES.items():
         if any(word in marks for word in words):
             return parse_zone(name)
-    return None
+    spelled = _SPELLED_OUT.search(header.lower())
+    if not spelled or re.search("Austral|A[EC][SD]T", header):
+        return None
+    name, hours = _AMERICAN[spelled[1]]
+    return parse_zone(f"UTC{hours + (spelled[2] == 'daylight')}" if spelled[2] else name)
+
+
+def cell_zone(cell: str) -> tzinfo | None:
+    """The zone that a whole cell names, as `Europe/Oslo`, `+02:00`, `ET` and `Pacific Time` do."""
+    if "/" in cell or parse_offset(cell) is not None:
+        return parse_zone(cell)
+    if re.fullmatch("[ECMP]P?T", cell):
+        return header_zone("", [f"{cell[0].lower()}pt"])
+    return header_zone(cell, []) if _SPELLED_OUT.fullmatch(cell.lower()) else None
+
+
+def names_summer_time(words: list[str]) -> bool:
+    """Whether a header's words, such as `cest`, say that its times follow summer time."""
+    return any(
+        word in marks for marks in _HEADER_ZONES.values() for word in {*words} - _WINTER_MARKS
+    )
+
+
+def zones_changing_near(wall: int, forward: bool) -> list[str]:
+    """The common zones that skip this time, or repeat it; or else those that do so that night."""
+    if abs(wall) > _KNOWN_YEARS:
+        return []
+    moment = datetime(1970, 1, 1) + timedelta(microseconds=int(wall))
+    night = moment.replace(hour=0) - timedelta(hours=2), moment.replace(hour=6)
+    # Periods that are counted from midnight show the change at the end of the day.
+    spans = [(moment, moment.replace(fold=1)), *[night] * (not 5 < moment.hour < 23)]
+    for before, after in spans:
+        found = []
+        for zone in map(ZoneInfo, _COMMON_ZONES):
+            old, new = (zone.utcoffset(time) or timedelta() for time in (before, after))
+            found += [zone.key] * (new > old if forward else new < old)
+        if found:
+            return found
+    return []
+
+
+def zones_marked(mark: str) -> list[str]:
+    """The common zones that use a mark such as `CST`."""
+    return [
+        name
+        for name in _COMMON_ZONES
+        if mark.upper() in {ZoneInfo(name).tzname(datetime(2024, month, 15)) for month in (1, 7)}
+    ]
+
+
+def format_offset(offset: int) -> str:
+    """An offset as `parse_zone` reads it: `UTC-5` or `UTC+9:30`."""
+    hours, minutes = divmod(abs(int(offset)) // MINUTE, 60)
+    sign = "-" if offset < 0 else "+"
+    return f"UTC{sign}{hours}" + f":{minutes:02}" * bool(minutes) if offset else "UTC"
+
+
+def winter_offset(zone: tzinfo) -> int:
+    """The zone's offset from UTC outside summer time."""
+    offsets = (zone.utcoffset(datetime(2024, month, 15)) or timedelta() for month in (1, 7))
+    return min(offsets) // timedelta(microseconds=1)
 
 
 def are_akin(one: tzinfo, other: tzinfo) -> bool:
     """Whether two zones have the same offset in winter, so that one may refine the other."""
-    winter = (
-        min(datetime(2024, month, 15, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
-        for zone in (one, other)
-    )
-    return len(set(winter)) == 1
+    return winter_offset(one) == winter_offset(other)
 
 
 def to_utc(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints]:

@@ -93,6 +93,6 @@ def _check_whole(name: str, cells: Record, reply: Record, held: int, reading: Re
     if not reading.options.partial:
         raise InputError(
             f"{fact}. Ask the service for all of them, or for a shorter period. If you give every "
-            f"page as a file, or want only this part, give {reading.suggest(partial=True)}."
+            f"page as a file, or want only this part, give {reading.option('partial')}."
         )
     reading.note(f"{fact}.")

@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -17,7 +20,7 @@ from cloudnet_env.traces.files.cells import (
     names_only_a_time,
     words_of,
 )
-from cloudnet_env.traces.files.table import Column, Table
+from cloudnet_env.traces.files.table import JOINT, Column, Table
 from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.times.time_of_day import (
     holds_times_of_day,
@@ -29,6 +32,8 @@ from cloudnet_env.traces.zones import header_zone
 _START_WORDS = {"start", "begin", "beginning", "from", "von", "anfang", "starttime", "début"}
 _END_WORDS = {"end", "ending", "to", "bis", "ende", "endtime", "until", "fin", "he"}
 _RECORD_WORDS = {"created", "updated", "modified", "published", "publish", "exported", "posted"}
+_RECORD_WORDS |= {"generated", "printed", "downloaded", "retrieved", "issued"}
+_TITLE_DATE = re.compile(rf"(?<![\w.]){TIMESTAMP.pattern}", re.IGNORECASE)
 _INDEX_NAMES = {"slot", "t", "step", "index", "timestep", "tick"}
 _CALENDAR = (("year", "yr", "jahr", "año"), ("month", "monat", "mes"), ("day", "tag", "día", "dia"))
 
@@ -71,6 +76,67 @@ def find_time_columns(table: Table, reading: Reading) -> list[Column]:
     if len(dates) == 1 and _has_time_of_day(dates[0]):
         return dates
     return dates + _time_of_day_columns(table, dates, reading)
+
+
+def data_titles(table: Table) -> list[str]:
+    """The titles that speak of the data, rather than of the making of the file."""
+    return [t for t in table.titles if not (_RECORD_WORDS | {"version"}) & set(words_of(t))]
+
+
+def with_date(table: Table, reading: Reading) -> Table:
+    """A table whose rows have only hours, with a last column for the date in its title."""
+    given = reading.options.date
+    dates = [match[1] for title in data_titles(table) for match in _TITLE_DATE.finditer(title)]
+    dates = [date.fromisoformat(given).isoformat()] if given else list(dict.fromkeys(dates))
+    if not dates or reading.options.time_format or reading.options.time_column == ("none",):
+        return table
+    hours = []
+    day = Column("date", [JOINT.join(dates[:1] * len(table.rows))])
+    if not (
+        any(map(holds_times, table.columns))
+        or _unlabelled_times(table, reading)
+        or _calendar_columns(table)
+    ):
+        hours = _time_of_day_columns(table, [day], reading)
+    numbered = hours and hours[0].kind == "number" and HOUR_WORDS & set(words_of(hours[0].name))
+    if not hours or (numbered and not _within(hours[0], 0, 25)):
+        if given:
+            reading.note(f"{table.name}: its rows are not the hours of one day, so take no date.")
+        return table
+    if len(dates) > 1:
+        raise InputError(
+            f"{table.name}: the rows have only hours, and the title has several dates: "
+            f"{listing(dates)}. Give the rows' date with {reading.named('date')}."
+        )
+    if not given:
+        reading.note(f"{table.name}: took the date {quoted(dates[0])} from the title.")
+    return replace(table, columns=[*table.columns, day])
+
+
+def elapsed_time_hint(table: Table, columns: Sequence[Column], reading: Reading) -> str:
+    """The options that read one of `columns` as time since some start, if any may be that."""
+    rising = [column for column in columns if column.kind == "number" and _rises(column)]
+    rising = [c for c in rising if c.sample[:3] not in (["0", "1", "2"], ["1", "2", "3"])] or rising
+    for column in ([c for c in columns if c.kind == "number" and names_a_time(c.name)] + rising)[
+        :1
+    ]:
+        words = {"ms" if word.startswith("milli") else word for word in words_of(column.name)}
+        units = [unit for unit in ("ms", "us", "ns") if unit in words] or ["s", "ms"]
+        hints = (
+            reading.suggest(time_column=column.name, time_format=f"epoch-{unit}") for unit in units
+        )
+        return (
+            f"If {quoted(column.name)} counts the time since some start, give {' or '.join(hints)}."
+        )
+    return ""
+
+
+def _rises(column: Column) -> bool:
+    """Whether a column's first numbers never fall, and are not all alike."""
+    with suppress(ValueError):
+        steps = np.diff([float(cell) for cell in next(column.pieces())[:200]])
+        return bool((steps >= 0).all() and steps.any())
+    return False
 
 
 def end_column(table: Table, start: Column) -> Column | None:
@@ -140,7 +206,7 @@ def _choose(table: Table, found: Sequence[Column], reading: Reading) -> Column:
             raise InputError(
                 f"{table.name} has several columns of times: "
                 f"{listing([column.name for column in (first, *rivals)])}. Choose one, as in "
-                f"{reading.option('time_column', first.name)}."
+                f"{reading.suggest(time_column=first.name)}."
             )
     return first
 
@@ -189,7 +255,7 @@ def _time_of_day_columns(table: Table, dates: Sequence[Column], reading: Reading
             raise InputError(
                 f"{table.name} has several columns with a time of day: "
                 f"{listing([column.name for column in best])}. Name the date's column and one of "
-                f"them, as in {reading.option('time_column', [dates[-1].name, best[0].name])}."
+                f"them, as in {reading.suggest(time_column=[c.name for c in (*dates, best[0])])}."
             )
         return best
     if len(dates[-1].coded[1]) == len(table.rows) and len(dates) == 1:
@@ -209,16 +275,28 @@ def _time_of_day_columns(table: Table, dates: Sequence[Column], reading: Reading
 def _index_column(table: Table, reading: Reading) -> list[Column]:
     """The column that numbers the slots of a table without times."""
     filled = [column for column in table.columns if column.kind != "blank"]
+    if table.transposed and table.columns[-2].kind == "number":
+        return [table.columns[-2]]
     for column in filled:
         named = names_a_time(column.name) and (column is filled[0] or column.kind == "text")
-        if column.kind == "number" and (named or name_key(column.name) in _INDEX_NAMES):
+        if column.kind == "number" and (named or _counts_time(column)):
             return [column]
-        dated = all(len(re.findall(r"\d+", cell)) > 1 for cell in column.sample)
+        dated = all(re.search(r"\d(?:\D*[-/.: ]\D*)\d", cell) for cell in column.sample)
         if column.kind == "text" and (named or (dated and column is filled[0])):
+            remedy = f"Give its form with {reading.named('time_format')}"
+            if holds_times_of_day(column):
+                remedy = f"If the rows are of one day, give it with {reading.named('date')}"
             raise InputError(
                 f"{table.name}: the column {quoted(column.name)} seems to hold times, but "
-                f"{quoted(column.sample[0])} is not a full date in a known form. Give the form, as "
-                f"in {reading.option('time_format', '%d %b %Y %H:%M')}, or take the rows in order "
-                f"with {reading.option('time_column', 'none')}."
+                f"{quoted(column.sample[0])} is not a full date in a known form. {remedy}, or take "
+                f"the rows in order with {reading.option('time_column', 'none')}."
             )
     return []
+
+
+def _counts_time(column: Column) -> bool:
+    """Whether a column of numbers, wherever it stands, is of slots or of time since some start."""
+    if name_key(column.name) in _INDEX_NAMES or names_only_a_time(column.name):
+        return True
+    words = set(words_of(column.name))
+    return "timestamp" in words or (bool(words & {"time", "at", "ts"}) and _rises(column))

@@ -1,22 +1,14 @@
 """From times on a wall clock to UTC, through both clock changes."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC
 
 import numpy as np
 
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces.durations import ABSENT, DAY, MINUTE, Flags, Ints, format_time
-from cloudnet_env.traces.reading import Reading
+from cloudnet_env.traces.durations import ABSENT, DAY, HOUR, MINUTE, Flags, Ints, format_time
+from cloudnet_env.traces.reading import Reading, counted
 from cloudnet_env.traces.times.timeline import Timeline
-from cloudnet_env.traces.zones import day_starts, to_utc
-
-
-def near_clock_change(wall: int) -> bool:
-    """Whether clocks somewhere may change at this time: on a Sunday night in spring or autumn."""
-    if abs(wall) > 200 * 365 * DAY:
-        return False
-    moment = datetime(1970, 1, 1) + timedelta(microseconds=int(wall))
-    return moment.weekday() == 6 and moment.month in (3, 4, 9, 10, 11) and not 4 < moment.hour < 23
+from cloudnet_env.traces.zones import day_starts, format_offset, to_utc, winter_offset
 
 
 def rows_by_key(keys: Ints) -> list[Ints]:
@@ -24,11 +16,29 @@ def rows_by_key(keys: Ints) -> list[Ints]:
     return np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(keys))[:-1])
 
 
-def nonexistent(timeline: Timeline) -> Flags:
-    """The rows whose time is in the hour that the clocks skip in spring."""
-    timestamps = timeline.timestamps
-    skipped = to_utc(timestamps.wall, timeline.zone or UTC)[0] == ABSENT
-    return skipped & (timestamps.offset == ABSENT)
+def needless_rows(
+    timeline: Timeline, blank: Flags, span: tuple[int, int], reading: Reading
+) -> Flags:
+    """The rows in spring's skipped hour that are blank, outside `span`, or to be dropped.
+
+    Some exports give every day 24 rows, and fill that one with nothing, a 0 or a copy.
+    """
+    wall, zone, options = timeline.timestamps.wall, timeline.zone or UTC, reading.options
+    local = timeline.timestamps.offset == ABSENT
+    asked = options.skipped_hour or options.start or options.end
+    if not (asked or blank.any()) or not (wall % DAY).any():
+        return np.zeros(len(wall), dtype=bool)
+    end = timeline.stamp == "end"
+    skipped = local & (to_utc(wall - end, zone)[0] == ABSENT)
+    if options.skipped_hour and skipped.any():
+        reading.note(
+            f"{timeline.table.at(int(skipped.argmax()))}: left out "
+            f"{counted(int(skipped.sum()), 'row')} of the hour that the clocks skip."
+        )
+        return skipped
+    times, margin = day_starts(wall, zone), 2 * HOUR * end
+    outside = (times < span[0] - margin) | (times >= span[1] + margin)
+    return (skipped & (blank | outside)) | (blank & local & (to_utc(wall, zone)[0] == ABSENT))
 
 
 def instants(timeline: Timeline, keys: Ints, log: bool, reading: Reading) -> Ints:
@@ -39,15 +49,17 @@ def instants(timeline: Timeline, keys: Ints, log: bool, reading: Reading) -> Int
     if not local.any():
         return utc
     if timeline.zone is None:
-        remedy = reading.option("timezone", "Europe/Berlin")
         if timestamps.offset[~local].any():
+            row = int(np.argmax(local))
+            nearest = np.flatnonzero(~local)[np.abs(np.flatnonzero(~local) - row).argmin()]
             raise InputError(
-                f"{table.at(int(np.argmax(local)))}: the time has no zone, though others in the "
-                f"file have one. Give the zone, as in {remedy}."
+                f"{table.at(row)}: the time has no zone, though others in the file have one. If "
+                "it has that of the nearest, give "
+                f"{reading.suggest(timezone=format_offset(timestamps.offset[nearest]))}."
             )
         reading.note(
             f"{table.name} names no time zone, so UTC was assumed. If its times are local, give "
-            f"their zone, as in {remedy}."
+            f"their zone with {reading.named('timezone')}."
         )
         return utc
     if not (timestamps.wall % DAY).any():
@@ -82,15 +94,10 @@ def _localised(timeline: Timeline, wall: Ints, keys: Ints, log: bool, reading: R
     local = timeline.timestamps.offset == ABSENT
     first, last = to_utc(wall, timeline.zone)
     skipped = local & (first == ABSENT)
-    if skipped.any():
-        row = int(np.argmax(skipped))
-        shown = timeline.timestamps.wall[row]
-        raise InputError(
-            f"{timeline.table.at(row)}: {format_time(shown)} does not exist in "
-            f"{timeline.zone}, where the clocks go forward then. If the file keeps one offset all "
-            f"year, give that, as in {reading.either('timezone', 'UTC', 'UTC+1')}."
-        )
     repeated = local & (first != last)
+    if skipped.any():
+        summer = timeline.summer or bool((repeated & _repeats(wall, keys)).any())
+        raise _nonexistent(timeline, int(np.argmax(skipped)), summer, reading)
     if not repeated.any():
         return first
     second = np.zeros(len(wall), dtype=bool)
@@ -103,15 +110,31 @@ def _localised(timeline: Timeline, wall: Ints, keys: Ints, log: bool, reading: R
     return np.where(second, last, first)
 
 
+def _nonexistent(timeline: Timeline, row: int, summer: bool, reading: Reading) -> InputError:
+    """A fixed offset would put a file that follows `summer` time an hour late for months."""
+    remedy = "The file follows summer time, so leave out such rows with"
+    if not summer:
+        offset = format_offset(winter_offset(timeline.zone or UTC))
+        remedy = (
+            f"If the file keeps winter time all year, give {reading.suggest(timezone=offset)}. If "
+            "it follows summer time and the row only fills the day, give"
+        )
+    return InputError(
+        f"{timeline.table.at(row)}: {format_time(timeline.timestamps.wall[row])} does not exist in "
+        f"{timeline.zone}, where the clocks go forward then. {remedy} "
+        f"{reading.suggest(skipped_hour='drop')}."
+    )
+
+
 def _second_pass(
     timeline: Timeline, wall: Ints, rows: Ints, inside: Flags, log: bool, reading: Reading
 ) -> Flags:
     """Which of one series' rows `inside` one repeated hour belong to its second pass."""
     table, times = timeline.table, wall[inside]
     before, after = ~inside & (wall < times.min()), ~inside & (wall > times.max())
-    if timeline.flag is not None:
+    if timeline.passes is not None:
         # The first pass carries the same flag as the rows before it, whatever the flag means.
-        flags = table.columns[timeline.flag].labelled[0][rows]
+        flags = timeline.passes[rows]
         if len(set(flags[inside].tolist())) == 2:
             first = flags[before][wall[before].argmax()] if before.any() else flags[inside][0]
             return np.asarray(flags[inside] != first)

@@ -18,6 +18,7 @@ from cloudnet_env.traces.durations import (
     parse_duration,
 )
 from cloudnet_env.traces.reading import Reading
+from cloudnet_env.traces.times.daylight_saving import rows_by_key
 from cloudnet_env.traces.times.timeline import Timeline
 from cloudnet_env.traces.zones import day_starts, to_wall
 
@@ -90,11 +91,13 @@ def refuse_strays(timeline: Timeline, times: Ints, reading: Reading) -> None:
         f"{timeline.table.at(int(np.argmax(times == stray)))}: {format_time(stray)} is "
         f"{steps[cut] // DAY:,} days {'before the next' if early else 'after the previous'} time "
         f"in the file, {format_time(neighbour)}. Correct the row, or leave it out with "
-        f"{reading.option('start' if early else 'end', bound)}."
+        f"{reading.either('start' if early else 'end', bound)}."
     )
 
 
-def intervals(timeline: Timeline, times: Ints, reading: Reading) -> tuple[Ints, Ints, int]:
+def intervals(
+    timeline: Timeline, times: Ints, keys: Ints, reading: Reading
+) -> tuple[Ints, Ints, int]:
     """Each row's start and end in UTC, and the longest that a row lasts."""
     if timeline.numbered:
         return times, times + SECOND, SECOND
@@ -104,6 +107,10 @@ def intervals(timeline: Timeline, times: Ints, reading: Reading) -> tuple[Ints, 
     zone = timeline.zone or UTC
     if len(distinct_times(times)) > 1 and _steps(times).min() >= 23 * HOUR:
         return _days(timeline, times, zone, reading)
+    lengths = _changing_lengths(timeline, times, keys, reading)
+    if lengths is not None:
+        end = _marks_interval_ends(timeline, times, int(lengths[times.argmin()]), reading)
+        return times - lengths * end, times + lengths * (not end), int(lengths.max())
     times, step = _even(timeline, times, reading)
     if _marks_interval_ends(timeline, times, step, reading):
         return times - step, times, step
@@ -135,6 +142,48 @@ def _stated_lengths(timeline: Timeline, times: Ints) -> Ints | None:
     return np.where(stated == stated[first][inverse], lengths[inverse], stated)
 
 
+def _changing_lengths(timeline: Timeline, times: Ints, keys: Ints, reading: Reading) -> Ints | None:
+    """Each row's length, if the step changes within the file, as when a market goes to 15min."""
+    options, steps = reading.options, _steps(times)
+    end = timeline.stamp == "end"
+    summed = options.aggregate == "sum" or (reading.role == "arrivals" and not options.aggregate)
+    # Whoever fills a sum with 0, or a mean with its last value, has said that the holes are gaps.
+    if options.fill == ("zero" if summed else "previous") and (summed or not end):
+        return None
+    if not len(steps) or (least := int(steps.min())) not in _ROUND_STEPS or (steps % least).any():
+        return None
+    lengths = np.full(len(times), least)
+    for rows in rows_by_key(keys):
+        distinct = distinct_times(times[rows])
+        own = _steady_steps(np.diff(distinct), least)
+        if own is not None:
+            own = np.pad(own, (1, 0) if end else (0, 1), mode="edge")
+            lengths[rows] = own[np.searchsorted(distinct, times[rows])]
+    if lengths.max() == least:
+        return None
+    reading.note(
+        f"{timeline.table.name}: the step changes within the file, so its rows last from "
+        f"{format_duration(least)} to {format_duration(int(lengths.max()))}."
+    )
+    return lengths
+
+
+def _steady_steps(steps: Ints, least: int) -> Ints | None:
+    """The step that holds at each of `steps`, if they are a few long runs rather than gaps."""
+    firsts = np.flatnonzero(np.diff(steps, prepend=0))
+    values, sizes = steps[firsts], np.diff(firsts, append=len(steps))
+    # A few rows that are missing in turn look like a step that is twice as long.
+    needed = np.where(values == least, 2, np.where(values > 2 * least, 3, 6))
+    steady = np.isin(values, _ROUND_STEPS) & (sizes >= needed)
+    if not steady.any() or 5 * sizes[steady].sum() < 4 * len(steps):
+        return None
+    changes = np.diff(values[steady])
+    if (changes > 0).any() and (changes < 0).any() and sizes[steady].min() < 24:
+        return None
+    held = np.repeat(values[steady][np.maximum(np.cumsum(steady) - 1, 0)], sizes)
+    return None if (steps % held).any() else held
+
+
 def _days(
     timeline: Timeline, times: Ints, zone: tzinfo, reading: Reading
 ) -> tuple[Ints, Ints, int]:
@@ -146,8 +195,8 @@ def _days(
     if (steps % DAY).any() or 28 * DAY <= steps.min() <= 31 * DAY:
         raise InputError(
             f"{timeline.table.name}: the rows are a day or more apart, but unevenly. Calendar "
-            "months cannot be slots. For days that change with the clocks, give the zone, as in "
-            f"{reading.option('timezone', 'Europe/Berlin')}; for single events, give "
+            "months cannot be slots. For days that change with the clocks, give the zone with "
+            f"{reading.named('timezone')}; for single events, give "
             f"{reading.option('log')}."
         )
     step = int(np.gcd.reduce(steps))

@@ -1,21 +1,23 @@
 """A date in one column and the hour in another: as a clock, a range, or a numbered period."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 
 import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT, DAY, HOUR, MINUTE, Flags, Ints, format_duration
 from cloudnet_env.traces.files.cells import HOUR_WORDS, TIME_OF_DAY, TIME_OF_DAY_RANGE, words_of
-from cloudnet_env.traces.files.table import Column, Table
+from cloudnet_env.traces.files.table import JOINT, Column, Table
 from cloudnet_env.traces.reading import Reading, quoted
 from cloudnet_env.traces.times.timestamps import Timestamps, parse_time_of_day, unknown_mark
-from cloudnet_env.traces.zones import day_starts, mark_offset, to_utc
+from cloudnet_env.traces.zones import day_starts, mark_offset, to_utc, zones_changing_near
 
-_NUMBERED = re.compile(r"(?:HE?|hour)?\s?(\d{1,4})(?:[.,]0+)?\*?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(?:HE?|hour)?\s?(\d{1,4})(?:[.,]0+)?", re.IGNORECASE)
+# How markets mark autumn's extra hour: 02X, 2*, 02:00 DST, or 2A:00 and then 2B:00.
+_REPEAT_MARK = re.compile(r"(?<=\d) ?\(?([*XRAB]|DST)\)?(?=:\d\d|\s*(?:[-–\0]|$))", re.IGNORECASE)
 _PERIODS_A_DAY = (24, 48, 96, 288)
 
 
@@ -35,6 +37,33 @@ def holds_times_of_day(column: Column) -> bool:
         if marked.search(cell)
     )
     return 2 * times_of_day > len(column.sample)
+
+
+def without_repeat_marks(column: Column) -> tuple[Column, Ints | None]:
+    """The column without its marks of a repeated hour, and a 1 for each row of a second pass."""
+    codes, cells = column.coded
+    found = {mark.upper() for mark in _REPEAT_MARK.findall(JOINT.join(cells))}
+    if not found or ("A" in found and "B" not in found):  # 2:00a is in the morning.
+        return column, None
+    # Markets put DST on either pass, so there the order of the rows decides.
+    marks = (_REPEAT_MARK.search(cell) for cell in cells)
+    second = np.array([bool(mark and mark[1].upper() not in ("A", "DST")) for mark in marks])
+    plain = _rewritten(column, [_REPEAT_MARK.sub("", cell) for cell in cells])
+    return plain, second[codes].astype(np.int64) if second.any() else None
+
+
+def split_at_hour_25(column: Column) -> list[Column]:
+    """A column of full times as dates and times of day, if its days run on to 25:00."""
+    cells = column.coded[1]
+    if not re.search(r"[ T]25:00", JOINT.join(cells)):
+        return [column]
+    parts = [re.split(r"[ T](?=\d\d?:)|$", cell, maxsplit=1) for cell in cells]
+    return [_rewritten(column, half) for half in zip(*parts, strict=True)]
+
+
+def _rewritten(column: Column, cells: Sequence[str]) -> Column:
+    """The column with each of its distinct cells replaced."""
+    return Column(column.name, [JOINT.join([cells[code] for code in column.coded[0].tolist()])])
 
 
 def calendar_dates(columns: Sequence[Column]) -> Timestamps:
@@ -60,17 +89,38 @@ def add_time_of_day(
     """
     days = np.where(dates.wall == ABSENT, ABSENT, dates.wall // DAY * DAY)
     numbers = whole_numbers(columns[0])
-    if 2 * np.count_nonzero(numbers != ABSENT) > len(numbers) and numbers.max() <= 300:
-        return _numbered(table, days, numbers, columns, stamp, zone, reading), "start"
-    time_of_day, offset = _times_of_day(table, columns[0], zone, reading)
-    known = (days != ABSENT) & (time_of_day != ABSENT)
-    if any(TIME_OF_DAY_RANGE.fullmatch(cell) for cell in columns[0].sample):
-        stamp = "start"
-    elif stamp is None and DAY in time_of_day and 0 not in time_of_day:
-        stamp = "end"
-    return replace(
-        Timestamps.plain(np.where(known, days + time_of_day, ABSENT)), offset=offset
-    ), stamp
+    if 2 * np.count_nonzero(numbers != ABSENT) <= len(numbers) or numbers.max() > 300:
+        times, offset = _times_of_day(table, columns[0], zone, reading)
+        ranged = any(TIME_OF_DAY_RANGE.fullmatch(cell) for cell in columns[0].sample)
+        stamp = "start" if ranged else stamp or ("end" if DAY in times and 0 not in times else None)
+        if times.max() < DAY + (not ranged):
+            wall = np.where((days != ABSENT) & (times != ABSENT), days + times, ABSENT)
+            return _in_order(replace(Timestamps.plain(wall), offset=offset), days, zone), stamp
+        # A day that runs on to 25:00 counts its periods.
+        step = np.gcd.reduce(times[times != ABSENT])
+        numbers = np.where(times == ABSENT, ABSENT, times // step)
+    timestamps = _numbered(table, days, numbers, columns, stamp, zone, reading)
+    return _in_order(timestamps, days, zone), "start"
+
+
+def _changing_days(days: Ints, zone: tzinfo | None) -> Iterator[tuple[int, int, int]]:
+    """Each day on which the clocks change, with its start in UTC and its length."""
+    if zone is not None:
+        dates = np.unique(days[days != ABSENT])
+        begins = day_starts(dates, zone)
+        lengths = day_starts(dates + DAY, zone) - begins
+        yield from zip(*(some[lengths != DAY] for some in (dates, begins, lengths)), strict=True)
+
+
+def _in_order(timestamps: Timestamps, days: Ints, zone: tzinfo | None) -> Timestamps:
+    """Spring's short day, if it is whole, in the order of its periods, whichever it leaves out."""
+    for day, _, length in _changing_days(days, zone):
+        rows = (days == day) & (timestamps.wall != ABSENT) & (timestamps.offset == ABSENT)
+        walls, ranks = np.unique(timestamps.wall[rows], return_inverse=True)
+        if length < DAY and len(walls) > 1 and len(walls) * np.diff(walls).min() == length:
+            timestamps.wall[rows] = walls[0] + ranks * (length // len(walls))
+            timestamps.offset[rows] = walls[0] - day_starts(walls[:1], zone or UTC)[0]
+    return timestamps
 
 
 def _times_of_day(
@@ -80,9 +130,9 @@ def _times_of_day(
     times_of_day, offsets = np.full((2, len(cells)), ABSENT)
     for i, cell in enumerate(cells):
         ranged = TIME_OF_DAY_RANGE.fullmatch(cell)
-        text = cell.zfill(4) if cell.isdecimal() else cell.rstrip("*")
+        text = cell.zfill(4) if cell.isdecimal() else cell
         match = TIME_OF_DAY.fullmatch(ranged[1] if ranged else text)
-        if match and (time_of_day := parse_time_of_day(match[2])) is not None:
+        if match and (time_of_day := parse_time_of_day(match[2], DAY + HOUR)) is not None:
             times_of_day[i] = time_of_day
             offset = mark_offset(match[3], zone) if match[3] else ABSENT
             if offset is None:
@@ -111,36 +161,35 @@ def _numbered(
     known &= within != ABSENT
     timestamps = Timestamps.plain(np.where(known, days + position * step + within, ABSENT))
     extra = known & (position >= per_day + (stamp == "start"))
-    if zone is not None:
-        dates = np.unique(days[known])
-        begins = day_starts(dates, zone)
-        lengths = day_starts(dates + DAY, zone) - begins
-        for day, begin, length in zip(
-            *(a[lengths != DAY] for a in (dates, begins, lengths)), strict=True
+    for day, begin, length in _changing_days(days[known], zone):
+        rows = known & (days == day)
+        last = position[rows].max()
+        extra &= ~rows | (position * step >= length) & (position >= per_day)
+        # Periods that are counted from midnight are one fewer, or one more, on such a day.
+        # Those that follow the clock skip or repeat one instead, and need nothing here.
+        if (
+            length > DAY
+            and last == per_day == 24
+            and _extra_repeats(table, rows, position, reading)
         ):
-            rows = known & (days == day)
-            last = position[rows].max()
-            extra &= ~rows | (position * step >= length) & (position >= per_day)
-            # Periods that are counted from midnight are one fewer, or one more, on such a day.
-            # Those that follow the clock skip or repeat one instead, and need nothing here.
-            if (
-                length > DAY
-                and last == per_day == 24
-                and _extra_repeats(table, rows, position, reading)
-            ):
-                _place_extra_hour(timestamps, rows, position, day, zone)
-            elif last >= per_day if length > DAY else last < per_day - 1:
-                timestamps.offset[rows] = day - begin
-                reading.note(
-                    f"{table.name}: on a day when the clocks change, {quoted(column.name)} was "
-                    "counted from midnight."
-                )
+            _place_extra_hour(timestamps, rows, position, day, zone or UTC)
+        elif last >= per_day if length > DAY else last < per_day - 1:
+            timestamps.offset[rows] = day - begin
+            reading.note(
+                f"{table.name}: on a day when the clocks change, {quoted(column.name)} was "
+                "counted from midnight."
+            )
     if extra.any():
         row = int(np.argmax(extra))
+        zones = [name for name in zones_changing_near(days[row], False) if name != str(zone)]
+        remedy = "Correct the row."
+        if zones:
+            remedy = (
+                f"If the clocks change then, give their zone: {reading.either('timezone', *zones)}."
+            )
         raise InputError(
-            f"{table.at(row)}: {quoted(column.name)} is {numbers[row]}, but that day has only "
-            f"{per_day} such periods{f' in {zone}' if zone else ''}. If the clocks change then, "
-            f"give their zone, as in {reading.option('timezone', 'Europe/Madrid')}."
+            f"{table.at(row)}: {quoted(column.name)} is {column.cell(row)}, but that day has only "
+            f"{per_day} such periods{f' in {zone}' if zone else ''}. {remedy}"
         )
     return timestamps
 

@@ -9,24 +9,30 @@ import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT, SECOND, Flags, Ints
-from cloudnet_env.traces.files.cells import kind_of, name_key, words_of
+from cloudnet_env.traces.files.cells import kind_of, words_of
 from cloudnet_env.traces.files.numbers import read_numbers
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, counted, listing, quoted
-from cloudnet_env.traces.times.columns import end_column, find_time_columns, marks_end, marks_start
-from cloudnet_env.traces.times.time_of_day import add_time_of_day, calendar_dates
-from cloudnet_env.traces.times.timestamps import (
-    Timestamps,
-    numeric_form,
-    read_timestamps,
-    unknown_mark,
+from cloudnet_env.traces.times.columns import (
+    elapsed_time_hint,
+    end_column,
+    find_time_columns,
+    marks_end,
+    marks_start,
+    with_date,
 )
-from cloudnet_env.traces.zones import ZONE_MARKS, are_akin, header_zone, mark_offset, parse_zone
+from cloudnet_env.traces.times.time_of_day import (
+    add_time_of_day,
+    calendar_dates,
+    split_at_hour_25,
+    without_repeat_marks,
+)
+from cloudnet_env.traces.times.timestamps import Timestamps, numeric_form, read_timestamps
+from cloudnet_env.traces.times.zone_marks import find_zone, with_marks, zone_column
+from cloudnet_env.traces.zones import header_zone
 
-_ZONE_HEADERS = {"timezone", "tz", "zeitzone", "utcoffset", "tzoffset"}
 _FLAG_WORDS = {"dst", "dstflag", "repeated", "isdst"}
 _FLAGS = {"y", "n", "yes", "no", "true", "false", "t", "f", "0", "1", "s", "w"}
-_ZONE_NAME = re.compile(r"(?:^[\d\s./:-]+\s[-–]\s[\d\s./:-]+|(?=[A-Z]+/))\(?([A-Z/]{3,11})\)?$")
 _CUT_TIME = re.compile(r"\d(?!\d* [^\W\d]+$)")  # Not a count such as "24 rows".
 _MOST_FOOTER_ROWS = 50
 
@@ -39,7 +45,8 @@ class Timeline:
         used: the indices of the columns that tell the time.
         zone: the zone of the times that have no offset, if it is known.
         stamp: "start" or "end", if it is known which end of its interval a time marks.
-        flag: the index of a column that tells the two passes of a repeated hour apart.
+        passes: for each row, a code that tells the two passes of a repeated hour apart.
+        summer: the file says that its times follow summer time.
         numbered: the file has no times, and slot n stands at n seconds.
     """
 
@@ -48,19 +55,25 @@ class Timeline:
     used: frozenset[int]
     zone: tzinfo | None = None
     stamp: str | None = None
-    flag: int | None = None
+    passes: Ints | None = None
+    summer: bool = False
     numbered: bool = False
 
     def take(self, keep: Flags) -> "Timeline":
         """The rows where `keep` is true."""
         if keep.all():
             return self
-        return replace(self, table=self.table.take(keep), timestamps=self.timestamps.take(keep))
+        passes = None if self.passes is None else self.passes[keep]
+        table, timestamps = self.table.take(keep), self.timestamps.take(keep)
+        return replace(self, table=table, timestamps=timestamps, passes=passes)
 
 
 def read_timeline(table: Table, reading: Reading) -> Timeline:
     """Find and read the times, and leave out the totals and footnotes that have none."""
+    undated, table = table, with_date(table, reading)
     columns = find_time_columns(table, reading)
+    if table is not undated and table.columns[-1] not in columns:
+        columns.insert(0, table.columns[-1])
     used = frozenset(table.columns.index(column) for column in columns)
     if not columns:
         reading.note(f"{table.name} has no times, so each row is one slot.")
@@ -76,32 +89,46 @@ def read_timeline(table: Table, reading: Reading) -> Timeline:
         timestamps = Timestamps.plain(_slot_numbers(table, first, reading), 0)
         return Timeline(table, timestamps, used, UTC, "start", numbered=True)
 
-    hours = columns[3 if calendar else 1 :]
-    marks = next((c for c in table.columns if _holds_zones(c)), None)
-    zone = _zone(table, [*columns, *filter(None, [marks])], reading)
-    last = hours[0] if hours else first
-    said = "end" if marks_end(last) else "start" if marks_start(last) else None
+    if len(columns) > 1 or sum(column.kind == "time" for column in table.columns) > 1:
+        reading.note(f"{table.name}: times are from {listing([c.name for c in columns])}.")
+    timeline = _dated(table, columns, 3 if calendar else 1, used, reading)
+    flags = (i for i, c in enumerate(table.columns) if _FLAG_WORDS & set(words_of(c.name)))
+    flag = next((i for i in flags if _holds_flags(table.columns[i])), None)
+    if flag is not None:
+        passes = table.columns[flag].labelled[0]
+        timeline = replace(timeline, passes=passes, used=timeline.used | {flag})
+    return timeline.take(_data_rows(table, timeline.timestamps, columns, reading))
+
+
+def _dated(
+    table: Table, columns: Sequence[Column], dates: int, used: frozenset[int], reading: Reading
+) -> Timeline:
+    """The timeline of some columns, of which the first `dates` tell the day."""
+    parts, telling = list(columns), dates if len(columns) > dates else 0
+    parts[telling], passes = without_repeat_marks(parts[telling])
+    said = "end" if marks_end(parts[telling]) else "start" if marks_start(parts[telling]) else None
     stamp = reading.options.stamp or said
-    timestamps = calendar_dates(columns[:3]) if calendar else read_timestamps(table, first, reading)
-    if hours:
-        timestamps, stamp = add_time_of_day(table, timestamps, hours, stamp, zone, reading)
+    if len(parts) == 1 and not reading.options.time_format:
+        parts = split_at_hour_25(parts[0])
+    first = parts[0]
+    timestamps = calendar_dates(parts[:3]) if dates > 1 else read_timestamps(table, first, reading)
+
+    in_utc = header_zone(first.name, words_of(first.name)) is UTC
+    local = not in_utc and bool(np.any((timestamps.offset == ABSENT) & (timestamps.wall != ABSENT)))
+    marks = zone_column(table, reading)
+    zone, summer = find_zone(table, columns, marks, local, reading)
+    if parts[dates:]:
+        timestamps, stamp = add_time_of_day(table, timestamps, parts[dates:], stamp, zone, reading)
     elif (timestamps.wall_end != ABSENT).any():
         stamp = "start"
     elif stamp is None and _ends_days_at_24(first):
         stamp = "end"
     elif stamp == "start" and (ends := end_column(table, first)):
         timestamps = replace(timestamps, wall_end=read_timestamps(table, ends, reading).wall)
-    if marks is not None:
-        timestamps = _with_marks(table, timestamps, marks, zone, reading)
+    if marks is not None and (local or marks.kind == "number"):
         used |= {table.columns.index(marks)}
-    flags = (i for i, c in enumerate(table.columns) if _FLAG_WORDS & set(words_of(c.name)))
-    flag = next((i for i in flags if _holds_flags(table.columns[i])), None)
-    if len(columns) > 1 or sum(column.kind == "time" for column in table.columns) > 1:
-        reading.note(f"{table.name}: times are from {listing([c.name for c in columns])}.")
-    timeline = Timeline(
-        table, timestamps, used if flag is None else used | {flag}, zone, stamp, flag
-    )
-    return timeline.take(_data_rows(table, timestamps, columns, reading))
+        timestamps = with_marks(table, timestamps, marks, zone, reading) if local else timestamps
+    return Timeline(table, timestamps, used, zone, stamp, passes, summer)
 
 
 def _slot_numbers(table: Table, column: Column, reading: Reading) -> Ints:
@@ -118,8 +145,8 @@ def _slot_numbers(table: Table, column: Column, reading: Reading) -> Ints:
             return numbers.astype(np.int64) * SECOND
     raise InputError(
         f"{table.name}: the column {quoted(column.name)} holds neither times nor evenly spaced "
-        f"slot numbers. If it counts seconds, give {reading.option('time_format', 'epoch-s')}; if "
-        f"it holds values, give {reading.option('time_column', 'none')}."
+        f"slot numbers. {elapsed_time_hint(table, [column], reading)} If it holds values, give "
+        f"{reading.option('time_column', 'none')}."
     )
 
 
@@ -131,64 +158,6 @@ def _ends_days_at_24(column: Column) -> bool:
     """Whether midnight is written 24:00 and never 00:00, as the end of a day's last interval."""
     midnights = (re.search(r"[ T](24|00?):00(?::00)?$", cell) for cell in column.coded[1][:3000])
     return {match[1] for match in midnights if match} == {"24"}
-
-
-def _holds_zones(column: Column) -> bool:
-    key = name_key(column.name).replace("_", "")
-    if key in _ZONE_HEADERS:
-        return column.kind != "blank"
-    return key == "zone" and len(column.sample) == 2 and set(column.sample) <= ZONE_MARKS
-
-
-def _zone(table: Table, columns: Sequence[Column], reading: Reading) -> tzinfo | None:
-    """The zone that the file names, or else that of the options."""
-    given = parse_zone(reading.options.timezone) if reading.options.timezone else None
-    for text in (text for column in columns for text in _zone_texts(column)):
-        words = words_of(text)
-        named = header_zone(text, words)
-        if named is None:
-            unclear = [word.upper() for word in words if word.upper() in ZONE_MARKS - {"Z", "WEST"}]
-            if unclear and given is None:
-                raise InputError(
-                    f"{table.name}: {quoted(text)} names {unclear[0]}, which may or may not follow "
-                    "summer time. Give the zone or its fixed offset, as in "
-                    f"{reading.either('timezone', 'America/New_York', 'UTC-5')}."
-                )
-        elif given is not None and named is not UTC and are_akin(given, named):
-            return given
-        else:
-            if given not in (None, named):
-                reading.note(f"{table.name} is in {named}, as {quoted(text)} says, not in {given}.")
-            elif named is not UTC:
-                reading.note(f"{table.name}: took the zone to be {named}, from {quoted(text)}.")
-            return named
-    return given
-
-
-def _zone_texts(column: Column) -> list[str]:
-    """A column's header, and a zone's name that all its cells share."""
-    if _holds_zones(column):
-        return [cell for cell in column.sample[:1] if "/" in cell and len(column.sample) == 1]
-    # A mark after a range, or one such as CET/CEST, names the clock rather than one offset.
-    endings = {match[1] if (match := _ZONE_NAME.search(cell)) else "" for cell in column.sample}
-    return [column.name, *endings] if len(endings) == 1 else [column.name]
-
-
-def _with_marks(
-    table: Table, timestamps: Timestamps, column: Column, zone: tzinfo | None, reading: Reading
-) -> Timestamps:
-    """The timestamps with the offsets that a column of zones gives them."""
-    codes, marks = column.coded
-    offsets = np.full(len(marks), ABSENT)
-    for i, mark in enumerate(marks):
-        if mark and not (zone and "/" in mark and len(column.sample) == 1):
-            offset = mark_offset(mark, zone)
-            if offset is None:
-                raise unknown_mark(table.at(int(np.argmax(codes == i))), mark, reading)
-            offsets[i] = offset
-    return replace(
-        timestamps, offset=np.where(timestamps.offset == ABSENT, offsets[codes], timestamps.offset)
-    )
 
 
 def _data_rows(
@@ -213,11 +182,13 @@ def _data_rows(
             fault = f"{quoted(written)} is not a time" if written else "there is no time"
             if i >= _MOST_FOOTER_ROWS and not written:
                 fault += f", as in {len(untimed):,} rows in all"
+            forms = [
+                name for name in ("date_order", "time_format") if name in reading.options.given()
+            ]
+            check = f", or check {reading.named(forms[0])}" if forms else ""
             raise InputError(
                 f"{table.at(row)}: {fault} in {listing([column.name for column in columns])}. "
-                "Correct or delete the row, or say how times are written, as in "
-                f"{reading.option('date_order', 'day-first')} or "
-                f"{reading.option('time_format', '%d.%m.%Y %H:%M')}."
+                f"Correct or delete the row{check}."
             )
     reading.note(
         f"{table.name}: skipped {counted(len(untimed), 'row')} with no time, such as a total or a "

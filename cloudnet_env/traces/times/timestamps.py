@@ -14,7 +14,7 @@ from cloudnet_env.traces.durations import ABSENT, DAY, HOUR, MINUTE, SECOND, Fla
 from cloudnet_env.traces.files.cells import MONTHS, RANGE, TIME_OF_DAY, TIMESTAMP
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, quoted
-from cloudnet_env.traces.zones import mark_offset, parse_zone
+from cloudnet_env.traces.zones import format_offset, mark_offset, parse_zone, zones_marked
 
 _EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
@@ -50,8 +50,8 @@ def read_timestamps(table: Table, column: Column, reading: Reading) -> Timestamp
         if form is None:
             raise InputError(
                 f"{table.name}: the column {quoted(column.name)} holds numbers such as "
-                f"{quoted(column.sample[0])}, which are not times of a known form. Give the form, "
-                f"as in {reading.either('time_format', 'epoch-s', '%Y%j')}."
+                f"{quoted(column.sample[0])}, which are not times of a known form. Give the form "
+                f"with {reading.named('time_format')}."
             )
         reading.note(f"{table.name}: read {quoted(column.name)} as times of the form {form}.")
     if form in _EPOCH_UNITS or form == "excel":
@@ -191,10 +191,20 @@ def _cached_offset(mark: str, zone: tzinfo | None) -> int | None:
 
 def unknown_mark(place: str, mark: str, reading: Reading) -> InputError:
     """The error for a zone's mark that has no one meaning."""
+    zones = zones_marked(mark)
+    remedy = f"its offset from UTC with {reading.named('timezone')}"
+    if zones:
+        remedy = f"the zone, as in {reading.either('timezone', *zones)}"
     return InputError(
-        f"{place}: the zone {quoted(mark)} is unknown or has several meanings. Give the zone, as "
-        f"in {reading.option('timezone', 'America/Chicago')}."
+        f"{place}: the zone {quoted(mark)} is unknown or has several meanings. Give {remedy}."
     )
+
+
+def zones_for_mark(mark: str) -> list[str]:
+    """What a header may mean by a mark such as `EST`: a zone that uses it, or its fixed offset."""
+    zones = zones_marked(mark)
+    offset = mark_offset(mark, parse_zone(zones[0]) if zones else None)
+    return zones if offset is None else [*zones, format_offset(offset)]
 
 
 def _unglued(
@@ -217,7 +227,7 @@ def _unglued(
     return [((*s[:2], ""), ("", s[2][1:], "")) if s else (None, None) for s, _ in parts]
 
 
-def parse_time_of_day(text: str) -> int | None:
+def parse_time_of_day(text: str, latest: int = DAY) -> int | None:
     """The time of day that `13:05`, `1:05:30.5 PM` or `130530` stands for. 24:00 is allowed."""
     fields = re.findall(r"\d+", text) or ["0"]
     if len(fields[0]) > 2:
@@ -230,7 +240,7 @@ def parse_time_of_day(text: str) -> int | None:
             return None
         hour = hour % 12 + 12 * (half == "pm")
     time_of_day = hour * HOUR + minute * MINUTE + second * SECOND + fraction
-    return time_of_day if minute < 60 and second <= 60 and time_of_day <= DAY else None
+    return time_of_day if minute < 60 and second <= 60 and time_of_day <= latest else None
 
 
 def _parse_date(text: str, order: str) -> int | None:

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from cloudnet_env.traces import limits
 from cloudnet_env.traces.files.cells import name_key, tidy
 from cloudnet_env.traces.files.table import find_name
 from cloudnet_env.traces.reading import Reading, listing, quoted
-from cloudnet_env.traces.values.selection import chosen_series, names_a_place
+from cloudnet_env.traces.values.measures import names_a_place
+from cloudnet_env.traces.values.selection import chosen_series
 from cloudnet_env.traces.values.series import ROWS_A_FILE, Series
 
 
@@ -59,7 +61,7 @@ def _check_names(found: list[Series], reading: Reading) -> None:
         name = next(series.name for series in found if name_key(series.name) == key)
         raise InputError(
             f"{found[0].files[0]} has {count} columns named {quoted(name)}. Rename them in the "
-            f"file, or choose one by its number, as in {reading.option('columns', '2')}."
+            f"file, or choose one by its number, from 1, with {reading.named('columns')}."
         )
 
 
@@ -95,12 +97,38 @@ def _named_apart(files: Sequence[list[Series]], reading: Reading) -> Sequence[li
     labels = [s.labels[column] if column else _stem(s.files[0]) for s in first]
     if side and len(set(labels)) < len(labels):
         labels = [f"{label} {i}" for i, label in enumerate(labels, 1)]
+    options = reading.options
+    known = reading.mentioned | set(map(name_key, [*options.series, *dict(options.rename)]))
+    if not column and not known & {
+        name_key(n) for f, x in zip(files, labels, strict=True) for n in _named(f, x)
+    }:
+        # A scenario file or an option that calls the series by their files' whole names keeps them.
+        stems, paths = ([_stem(s.files[0]) for s in first], [unquote(s.source) for s in first])
+        labels = _own_parts(stems) or (len(set(stems)) < len(stems) and _own_parts(paths)) or labels
     source = f"its file's {quoted(column)}" if column else "its file"
     reading.note(f"The files share a column's name, so each series is named after {source}.")
     return [
-        [replace(s, name=label if len(found) == 1 else f"{label} {s.name}") for s in found]
+        [
+            replace(series, name=name)
+            for series, name in zip(found, _named(found, label), strict=True)
+        ]
         for found, label in zip(files, labels, strict=True)
     ]
+
+
+def _named(found: list[Series], label: str) -> list[str]:
+    return [label] if len(found) == 1 else [f"{label} {series.name}" for series in found]
+
+
+def _own_parts(names: Sequence[str]) -> list[str]:
+    """The names without the words that all begin or end with, if that leaves them distinct."""
+    words = [re.findall(r"[^\W_]+|[\W_]", name) for name in names]
+    for _ in ("start", "end"):
+        alike = [len(set(column)) == 1 for column in zip(*words, strict=False)]
+        shared = [*alike, False].index(False)
+        words = [some[shared:][::-1] for some in words]
+    parts = ["".join(some).strip(" _-./") for some in words]
+    return parts if all(parts) and len(set(map(name_key, parts))) == len(parts) else []
 
 
 def _stem(file: str) -> str:

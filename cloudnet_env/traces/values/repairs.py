@@ -7,8 +7,8 @@ import numpy as np
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import HOUR, Flags, Ints, format_duration
 from cloudnet_env.traces.reading import Reading, counted, quoted
-from cloudnet_env.traces.times.daylight_saving import near_clock_change
 from cloudnet_env.traces.values.series import ROWS_A_FILE, Series, bounds
+from cloudnet_env.traces.zones import zones_changing_near
 
 # The origin of a row that stands in a gap.
 FILLED = -1
@@ -20,7 +20,7 @@ def cleaned(series: Series, reading: Reading) -> Series:
     if blank.all():
         raise InputError(
             f"{series.files[0]}: {quoted(series.name)} has no values. Choose other series, with "
-            f"{reading.option('columns', 'NAME')} or {reading.option('series', 'NAME')}."
+            f"{reading.named('columns')} or {reading.named('series')}."
         )
     if blank.any():
         if not series.step:
@@ -67,9 +67,11 @@ def _check_blank_ends(series: Series, blank: Flags, reading: Reading) -> None:
         "before its first value or after its last"
     )
     if series.numbered:
+        start, end = max(low, known.min()), min(high, known.max() + series.step)
         raise InputError(
-            f"{fact}. Give {reading.option('fill', 'zero')}, or read fewer slots, with "
-            f"{reading.option('start', 'SLOT')} or {reading.option('end', 'SLOT')}."
+            f"{fact}. Read fewer slots, with "
+            f"{reading.suggest(start=series.bound(start), end=series.bound(end))}; or, if those "
+            f"rows are 0, give {reading.option('fill', 'zero')}."
         )
     reading.note(f"{fact}. Those times are left out.")
 
@@ -88,17 +90,18 @@ def _note_blank_events(series: Series, rows: Ints, reading: Reading) -> None:
         raise InputError(
             f"{series.at(rows[0])}: {quoted(series.name)} is blank, as in "
             f"{counted(len(rows), 'row')} in all. To count such rows as 0, give "
-            f"{reading.option('fill', 'zero')}."
+            f"{reading.suggest(fill='zero')}."
         )
     reading.note(f"{quoted(series.name)}: left out {counted(len(rows), 'blank value')}.")
 
 
 def _overlap(series: Series, row: int, reading: Reading) -> InputError:
+    remedy = f"Keep rows of one length with {reading.named('where')}"
+    if np.ptp(series.origins[row : row + 2] // ROWS_A_FILE):
+        remedy = f"To keep the files apart, give {reading.suggest(join='side')}"
     return InputError(
         f"{series.at(row)} and {series.at(row + 1)} overlap at "
-        f"{series.when(series.starts[row + 1])}. Keep rows of one length, as in "
-        f"{reading.option('where', ('COLUMN', 'VALUE'))}, or keep the files apart with "
-        f"{reading.option('join', 'side')}."
+        f"{series.when(series.starts[row + 1])}. {remedy}."
     )
 
 
@@ -131,7 +134,7 @@ def _refuse_doubtful(series: Series, repeats: Ints, reading: Reading) -> None:
     times = series.starts[repeats]
     # A repeated hour stands alone: no other time within hours of it is repeated.
     lone = np.ptp(times[times - times[0] < 12 * HOUR]) < HOUR
-    autumn = series.zone is None and one_file[0] and lone and near_clock_change(times[0])
+    autumn = _zones_for(series, times[0], False) if one_file[0] and lone else []
     doubtful = differ | (one_file & (series.method == "sum"))
     if not autumn and not doubtful.any():
         return
@@ -140,25 +143,32 @@ def _refuse_doubtful(series: Series, repeats: Ints, reading: Reading) -> None:
     values = " and ".join(f"{value:.12g}" for value in series.values[row : row + 2])
     remedies = []
     if autumn:
-        zone = reading.option("timezone", "Europe/Berlin")
-        remedies.append(f"If the clocks went back then, give their zone, as in {zone}.")
+        zones = reading.either("timezone", *autumn)
+        remedies.append(f"If the clocks went back then, give their zone: {zones}.")
     elif not one_file[index]:
-        remedies.append(f"If the files are of two series, give {reading.option('join', 'side')}.")
-    elif 5 * len(repeats) >= len(series.starts):
-        column = series.hint or "NAME"
-        remedies.append(
-            "If a column tells them apart, name it, as in "
-            f"{reading.option('series_column', column)} or "
-            f"{reading.option('where', (column, 'VALUE'))}; if one holds the hour, give "
-            f"{reading.option('time_column', ['DATE', 'HOUR'])}; if each row is one event, give "
-            f"{reading.option('log')}."
-        )
+        remedies.append(f"If the files are of two series, give {reading.suggest(join='side')}.")
+    elif series.hint:
+        guess = "If each row is one event" if "log" in series.hint else "To tell them apart"
+        remedies.append(f"{guess}, give {reading.suggest(**series.hint)}.")
     when = series.when(series.starts[row]).removesuffix(" UTC" if series.zone is None else "")
     raise InputError(
         f"{series.at(row)} and {series.at(row + 1)} both give {quoted(series.name)} for {when}: "
         f"{values}. {' '.join([*remedies, 'To'])} make one row of them, give "
-        f"{reading.option('duplicates', 'first')} (or last, mean or sum)."
+        f"{reading.suggest(duplicates='first')} (or last, mean or sum)."
     )
+
+
+def _zones_for(series: Series, time: int, forward: bool) -> list[str]:
+    """The zones whose clock change would explain a fault, in a file that names none."""
+    return zones_changing_near(time, forward) if series.zone is None else []
+
+
+def fill_hint(series: Series, reading: Reading) -> str:
+    """The fills that suit a series. A 0 among prices would be free energy, or lower a mean."""
+    if series.method == "sum":
+        return reading.either("fill", "zero", "previous")
+    rates = reading.role == "arrivals" or not reading.role
+    return reading.either("fill", "previous", *["zero"] * rates)
 
 
 def without_gaps(series: Series, low: int, high: int, reading: Reading) -> Series:
@@ -172,17 +182,17 @@ def without_gaps(series: Series, low: int, high: int, reading: Reading) -> Serie
     if fill is None:
         length = starts[row] - ends[row]
         remedy = ""
-        if series.zone is None and length == HOUR and near_clock_change(ends[row]):
-            zone = reading.option("timezone", "Europe/Berlin")
-            remedy = f"If the clocks went forward then, give their zone, as in {zone}. "
-        elif series.method == "sum" and 5 * len(gaps) > len(starts):
+        if length == HOUR and (zones := _zones_for(series, ends[row], True)):
+            options = reading.either("timezone", *zones)
+            remedy = f"If the clocks went forward then, give their zone: {options}. "
+        elif series.method == "sum" and 5 * len(gaps) > len(starts) and not series.numbered:
             remedy = f"If each row is one event, give {reading.option('log')}. "
         span = "" if series.numbered else f"for {format_duration(length)} "
         raise InputError(
             f"{series.at(row - 1)}: after this row, {quoted(series.name)} has no value {span}from "
             f"{series.when(ends[row])} ({counted(len(gaps), 'gap')} in all). {remedy}To fill gaps, "
-            f"give {reading.either('fill', 'previous', 'zero')}; or read a shorter span, with "
-            f"{reading.option('start', 'TIME')} or {reading.option('end', 'TIME')}."
+            f"give {fill_hint(series, reading)}; or stop before the first, with "
+            f"{reading.option('end', series.bound(ends[row]))}."
         )
     values = series.values[gaps - 1] * (fill == "previous") + 0.0
     if series.method == "sum":

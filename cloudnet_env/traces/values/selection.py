@@ -1,30 +1,23 @@
-"""Which rows and columns of a table hold the series, and which column names them."""
+"""Which rows of a table hold the series, and which column names them."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
-from cloudnet_env.traces.durations import Ints
-from cloudnet_env.traces.files.cells import name_key, words_of
+from cloudnet_env.traces.durations import DAY, Ints, distinct_times
+from cloudnet_env.traces.files.cells import name_key, names_a_time, words_of
 from cloudnet_env.traces.files.table import Column, Table, find_name
 from cloudnet_env.traces.reading import Reading, listing, quoted
-from cloudnet_env.traces.times.columns import holds_times
 from cloudnet_env.traces.times.timeline import Timeline
+from cloudnet_env.traces.values.measures import are_unlike, likeliest, names_a_place
 
-_CALENDAR_WORDS = {"year", "month", "day", "week", "weekday", "hour", "hr", "he", "minute", "slot"}
-_CALENDAR_WORDS |= {"period", "interval", "hourending"}
-_CALENDAR_QUALIFIERS = {"number", "ending", "beginning", "settlement", "delivery", "opr", "of"}
-_ROW_NUMBER_NAMES = {"column1", "index", "id", "row", "no", "no.", "nr", "#", "n", "unnamed:0"}
-_PLACE_WORDS = {"region", "regionid", "area", "zone", "node", "pnode", "hub", "location", "market"}
-_PLACE_WORDS |= {"point", "country", "respondent"}
 _TOTALS = {"total", "sum", "all", "grand total"}
-_QUANTITY = re.compile(r"demand|volume|quantity|\bload\b|forecast|generation|consumption")
-_CURRENCIES = {"€": "eur", "$": "usd", "£": "gbp"}
-_CURRENCY_CODES = {"eur", "usd", "gbp", "dkk", "sek", "nok", "chf", "pln", "czk", "aud", "cad"}
+_KIND_WORDS = {"type", "kind", "variable", "metric", "measure", "component", "item", "product"}
+_KIND_WORDS |= {"parameter", "indicator", "statistic", "attribute", "fuel", "currency", "unit"}
 
 
 def filtered(table: Table, reading: Reading) -> Table:
@@ -40,16 +33,10 @@ def filtered(table: Table, reading: Reading) -> Table:
             if name_key(value) not in keys:
                 raise InputError(
                     f"{table.name} has no row where {quoted(column.name)} is {quoted(value)}. "
-                    f"Choose from {listing(labels)}, as in "
-                    f"{reading.option('where', (column.name, labels[0]))}."
+                    f"Choose from {listing(labels, 30)}."
                 )
         table = table.take(np.isin(codes, [keys.index(name_key(value)) for value in values]))
     return table
-
-
-def names_a_place(header: str) -> bool:
-    """Whether a header is that of a region, a market's node or the like."""
-    return bool(_PLACE_WORDS & set(words_of(header)))
 
 
 def text_columns(timeline: Timeline) -> list[Column]:
@@ -60,8 +47,8 @@ def text_columns(timeline: Timeline) -> list[Column]:
 
 def series_keys(
     timeline: Timeline, times: Ints, log: bool, reading: Reading
-) -> tuple[Ints, list[str]]:
-    """Each row's series in a long table, and the series' names. A wide table has no names."""
+) -> tuple[Ints, list[str], list[Column]]:
+    """Each row's series in a long table, their names, and the columns that hold those."""
     table, wanted = timeline.table, reading.options.series_column
     if wanted and wanted != ("none",):
         columns = [table.columns[table.find(name, "series_column", reading)] for name in wanted]
@@ -74,16 +61,55 @@ def series_keys(
         limits.check_shape(table.name, 1, len(pairs))
         parts = [(names[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs]
         names = [f"{name} {label or '(blank)'}".strip() for name, label in parts]
-    totals = [name for name in names if name.lower() in _TOTALS]
-    if totals and len(names) > 1 and reading.role == "arrivals" and not reading.options.series:
-        raise InputError(
-            f"{table.name} has the series {quoted(totals[0])}, which may count the others' work "
-            f"again. Choose from {listing(names)}, as in {reading.option('series', names[0])}."
-        )
-    return keys, names
+    if reading.role and len(names) > 1 and not reading.options.series:
+        totals = [name for name in names if name.lower() in _TOTALS]
+        if reading.role == "arrivals" and 0 < len(totals) < len(names):
+            raise InputError(
+                f"{table.name} has the series {quoted(totals[0])}, which may count the others' "
+                "work again. To leave it out, give "
+                f"{reading.suggest(series=[name for name in names if name not in totals])}."
+            )
+        if not wanted:
+            _refuse_kinds(timeline, columns[0], reading)
+    return keys, names, columns
 
 
-def _count_distinct(*codes: Ints) -> int:
+def _holds_kinds(column: Column, role: str) -> bool:
+    """Whether a column's labels are of measures, such as a price and its losses, not of sites."""
+    if role != "arrivals" and _KIND_WORDS & set(words_of(column.name)):
+        return True
+    return not names_a_place(column.name) and are_unlike(column.labelled[1], role)
+
+
+def _keep_likeliest(column: Column, reading: Reading, most: int) -> str:
+    labels = likeliest(column.labelled[1], reading.role)[:most]
+    return reading.suggest(where=[*reading.options.where, *((column.name, one) for one in labels)])
+
+
+def _refuse_kinds(timeline: Timeline, key: Column, reading: Reading) -> None:
+    """Stop if the column that names the series, or one that spells those names out, has kinds."""
+    table, role = timeline.table, reading.role
+    chosen = {
+        table.columns[table.find(name, "where", reading)] for name, _ in reading.options.where
+    }
+    count = len(key.labelled[1])
+    twins = [c for c in text_columns(timeline) if len(c.labelled[1]) == count and _follows(c, key)]
+    if chosen & set(twins) or any(names_a_place(column.name) for column in twins):
+        return
+    # The longest labels say the most.
+    for column in sorted(twins, key=lambda column: -len("".join(column.labelled[1]))):
+        if _holds_kinds(column, role):
+            sites = are_unlike(column.labelled[1], role)
+            raise InputError(
+                f"{table.name}: the rows of {quoted(column.name)} may measure different things: "
+                f"{listing(column.labelled[1])}. Keep one kind, as in "
+                f"{_keep_likeliest(column, reading, count if sites else 1)}; or, if each is a "
+                f"site, give {reading.option('series_column', key.name)}."
+            )
+
+
+def count_distinct(*codes: Ints) -> int:
+    """How many combinations of these codes the rows have."""
     joint = np.zeros(len(codes[0]), dtype=np.int64)
     for part in codes:
         joint = np.unique(joint * (part.max() + 1) + part, return_inverse=True)[1]
@@ -98,8 +124,10 @@ def _find_series_column(timeline: Timeline, times: Ints, reading: Reading) -> li
         # Series that follow one another, or hardly overlap, still must not pass for one.
         varying = [column for column in varying if names_a_place(column.name)]
         return varying[:1]
+    if timeline.table.transposed and timeline.numbered:
+        varying.reverse()  # Of labels such as owner, app and function, the last is the row's own.
     varying = varying or [c for c in text_columns(timeline) if len(c.labelled[1]) > 1]
-    told = {column: _count_distinct(moments, column.labelled[0]) for column in varying}
+    told = {column: count_distinct(moments, column.labelled[0]) for column in varying}
     rivals: list[Column] = []
     for column in sorted(varying, key=lambda c: (-told[c], len(c.labelled[1]))):
         if told[column] > len(distinct) and not any(_follows(column, rival) for rival in rivals):
@@ -107,7 +135,7 @@ def _find_series_column(timeline: Timeline, times: Ints, reading: Reading) -> li
     if not rivals:
         return []
     best = rivals[0]
-    together = _count_distinct(moments, *(column.labelled[0] for column in rivals))
+    together = count_distinct(moments, *(column.labelled[0] for column in rivals))
     if 20 * told[best] >= 19 * together:
         # A remark that changes from row to row tells rows apart too, but has more values.
         best = min(
@@ -117,122 +145,39 @@ def _find_series_column(timeline: Timeline, times: Ints, reading: Reading) -> li
         reading.note(f"{table.name} is a long table, with its series named in {quoted(best.name)}.")
         return [best]
     told_by = " and ".join(f"{quoted(c.name)} ({listing(c.labelled[1], 5)})" for c in rivals[:3])
-    kind = next((c for c in rivals if not names_a_place(c.name)), best)
+    kind = max(rivals, key=lambda c: (_holds_kinds(c, reading.role), not names_a_place(c.name)))
     raise InputError(
         f"{table.name} has several rows for each time, told apart by {told_by}. Keep one kind of "
-        f"row, as in {reading.option('where', (kind.name, kind.labelled[1][0]))}, or name the "
-        f"series by all of them: {reading.option('series_column', [c.name for c in rivals[:3]])}. "
-        f"If each row is one event, give {reading.option('log')}."
+        f"row, as in {_keep_likeliest(kind, reading, 1)}, or name the series by all of them: "
+        f"{reading.option('series_column', [c.name for c in rivals[:3]])}. If each row is one "
+        f"event, give {reading.option('log')}."
     )
 
 
 def _follows(column: Column, leader: Column) -> bool:
     """Whether `leader`'s value settles `column`'s, as a node's name settles its code."""
-    return _count_distinct(leader.labelled[0], column.labelled[0]) == len(leader.labelled[1])
+    return count_distinct(leader.labelled[0], column.labelled[0]) == len(leader.labelled[1])
 
 
-def value_columns(
-    timeline: Timeline, keys: Ints, long: bool, log: bool, reading: Reading
-) -> list[Column]:
-    """The columns of numbers to read: those that the options name, or all if that is safe."""
-    table, options = timeline.table, reading.options
-    if options.columns and (options.aggregate or reading.role or not log):
-        found = (table.find(name, "columns", reading) for name in options.columns)
-        return [table.columns[index] for index in dict.fromkeys(found)]
-    keyed = {table.find(name, "series_column", reading) for name in options.series_column if long}
-    keyed |= {table.find(name, "where", reading) for name, _ in options.where}
-    free = [c for i, c in enumerate(table.columns) if i not in timeline.used | keyed]
-    numeric = [column for column in free if column.kind == "number" and not holds_times(column)]
-    values = [column for column in numeric if not _is_bookkeeping(column, timeline)] or numeric
-    if long:
-        values = [column for column in values if not _names_series(column, keys)] or values
-    if log and not (options.aggregate or values or options.columns):
-        return []
-    if not values:
-        raise InputError(
-            f"{table.name} has no column of numbers; its columns are "
-            f"{listing([column.name for column in table.columns])}. If they are parted wrongly, "
-            f"give {reading.option('delimiter', 'space')} or the like. To count the rows, give "
-            f"{reading.option('aggregate', 'count')}."
-        )
-    names = [column.name for column in values]
-    unnamed = [name for name in names if re.fullmatch(r"column (?!1$)\d+", name)]
-    headed = any(not re.fullmatch(r"column \d+", column.name) for column in values)
-    if unnamed and headed and not log:
-        raise InputError(
-            f"{table.name}: {unnamed[0]} has numbers but no header. They may be the decimals of "
-            "the column before, cut off at a comma. Name the column in the file, or choose the "
-            f"columns to read, as in {reading.option('columns', names[0])}."
-        )
-    if log and not options.aggregate and reading.role in ("", "arrivals"):
-        raise InputError(
-            f"{table.name} has a row for each event, at uneven times. To count the rows in each "
-            f"slot, give {reading.option('aggregate', 'count')}. To add up a column, give "
-            f"{reading.option('aggregate', 'sum')} and choose from {listing(names)}, as in "
-            f"{reading.option('columns', names[0])}; for samples of a rate, "
-            f"{reading.option('aggregate', 'mean')}."
-        )
-    if len(values) > 1 and not options.series:
-        unlike = reading.role and (log or _are_unlike(timeline, values, reading.role))
-        if long or unlike:
-            likely = [name for name in names if re.search(r"(?i)price|value|/MWh", name)]
-            raise InputError(
-                f"{table.name} has several columns of numbers, which may measure different "
-                f"things: {listing(names)}. Choose the right one, or repeat the option for more, "
-                f"as in {reading.option('columns', (likely or ['NAME'])[0])}."
-            )
-    ignored = [c.name for c in free if c not in values and c.kind != "time"]
-    if ignored and not long:
-        reading.note(f"{table.name}: left out the columns {listing(ignored, 5)}.")
-    return values
-
-
-def _is_bookkeeping(column: Column, timeline: Timeline) -> bool:
-    """Whether a column restates the time or numbers the rows."""
-    key = name_key(column.name).replace("_", "")
-    if not all(cell.isdecimal() for cell in column.sample):
-        return False
-    words = set(words_of(column.name))
-    if words & _CALENDAR_WORDS and words <= _CALENDAR_WORDS | _CALENDAR_QUALIFIERS:
-        # Two letters may as well be the code of a country or a language.
-        most = 2200 if "year" in words else 25 if len(key) == 2 else 366
-        small = all(len(cell) <= 4 and int(cell) <= most for cell in column.sample)
-        return not timeline.numbered and (small or key == "slot")
-    if key not in _ROW_NUMBER_NAMES:
-        return False
-    cells = column.coded[1]
-    numbers = sorted(int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19)
-    rows = len(timeline.table.rows)
-    return (
-        len(numbers) == rows
-        and (numbers[0] <= 1 or rows > 2)
-        and numbers[-1] - numbers[0] == rows - 1
-    )
-
-
-def _names_series(column: Column, keys: Ints) -> bool:
-    """Whether a column is an identifier: a whole number that never changes within a series."""
-    if not all(cell.isdecimal() for cell in column.sample) or len(keys) < 2 * (keys.max() + 1):
-        return False
-    identifier = name_key(column.name).endswith(("id", "code", "number", "no"))
-    return identifier and _count_distinct(keys, column.coded[0]) == keys.max() + 1
-
-
-def _are_unlike(timeline: Timeline, values: Sequence[Column], role: str) -> bool:
-    """Whether columns are several measures of one place, rather than one measure of several."""
-    if any(names_a_place(column.name) for column in text_columns(timeline)):
-        return True
-    units = set()
-    for column in values:
-        found = _CURRENCY_CODES & set(words_of(column.name))
-        found |= {code for sign, code in _CURRENCIES.items() if sign in column.name}
-        bracketed = re.findall(r"[(\[]([^)\]]*(?:Wh?|%|/)[^)\]]*)[)\]]", column.name)
-        units.add(frozenset(found or map(name_key, bracketed)))
-    names = [" ".join(words_of(column.name)) for column in values]
-    quantities = role != "arrivals" and any(_QUANTITY.search(name) for name in names)
-    prices = role == "arrivals" and any("price" in name for name in names)
-    totals = any(name in _TOTALS for name in names)
-    return len(units) > 1 or quantities or prices or totals
+def telling_options(
+    timeline: Timeline, times: Ints, keys: Ints, keyed: Sequence[Column]
+) -> dict[str, Any]:
+    """The options that tell apart the rows of one time and series, if many share them."""
+    table, rows = timeline.table, len(times)
+    if 6 * len(distinct_times(times)) * (keys.max() + 1) > 5 * rows:
+        return {}
+    moments = np.unique(times, return_inverse=True)[1]
+    free = [column for i, column in enumerate(table.columns) if i not in timeline.used]
+    for column in sorted(free, key=lambda column: len(column.sample))[:8]:
+        codes, labels = column.labelled
+        whole = column.kind == "text" or all(cell.isdecimal() for cell in column.sample)
+        if whole and len(labels) < rows and 20 * count_distinct(moments, keys, codes) >= 19 * rows:
+            daily = not timeline.numbered and not (timeline.timestamps.wall % DAY).any()
+            if daily and len(labels) in (24, 25, 48, 50, 96, 100, 288) and column.kind == "number":
+                return {"time_column": [table.columns[min(timeline.used)].name, column.name]}
+            if not (timeline.numbered and names_a_time(column.name)):
+                return {"series_column": [one.name for one in (*keyed, column)]}
+    return {"time_column": "none"} if timeline.numbered else {"log": True}
 
 
 def chosen_series(names: Sequence[str], owner: str, reading: Reading) -> list[int]:

@@ -3,20 +3,26 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any
 
 import numpy as np
 
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces import limits
 from cloudnet_env.traces.durations import ABSENT, DAY, SECOND, Flags, Ints, format_time, parse_shift
-from cloudnet_env.traces.files.numbers import read_numbers
-from cloudnet_env.traces.files.table import Table
+from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, quoted
-from cloudnet_env.traces.times.daylight_saving import instants, nonexistent, rows_by_key
+from cloudnet_env.traces.times.columns import elapsed_time_hint
+from cloudnet_env.traces.times.daylight_saving import instants, needless_rows, rows_by_key
 from cloudnet_env.traces.times.frequency import intervals, is_irregular, refuse_strays
 from cloudnet_env.traces.times.timeline import Timeline, read_timeline
-from cloudnet_env.traces.values.selection import filtered, series_keys, text_columns, value_columns
+from cloudnet_env.traces.values.selection import (
+    filtered,
+    series_keys,
+    telling_options,
+    text_columns,
+)
+from cloudnet_env.traces.values.value_columns import read_values
 from cloudnet_env.traces.zones import day_starts, parse_zone
 
 # A row's origin is its file's index times this, plus its number in that file.
@@ -34,7 +40,8 @@ class Series:
         zone: the zone of the file's clock, or None if UTC was only assumed.
         extent: the span of the whole table, of which this series may be a part.
         labels: the words that stand in every row of the file, such as its region, by column.
-        hint: a column whose values differ between the rows of one time, for a message.
+        hint: the options that would tell apart the rows of one time, for a message.
+        source: the whole path or URL of the first file.
     """
 
     name: str
@@ -49,7 +56,8 @@ class Series:
     numbered: bool
     extent: tuple[int, int]
     labels: dict[str, str]
-    hint: str
+    hint: dict[str, Any]
+    source: str
 
     def take(self, rows: Ints | Flags) -> "Series":
         """Some of the rows."""
@@ -70,6 +78,16 @@ class Series:
         """A time of this series, for a message."""
         return f"slot {time // SECOND}" if self.numbered else f"{format_time(time)} UTC"
 
+    def bound(self, time: int) -> int | str:
+        """A time of this series, as the options `start` and `end` take it."""
+        if self.numbered:
+            return int(time // SECOND)
+        return f"{format_time(time).replace(' ', 'T')}Z"
+
+
+# A series, and the reading that it came from.
+Member = tuple[Series, Reading]
+
 
 def bounds(reading: Reading, zone: tzinfo | None, numbered: bool) -> tuple[int, int]:
     """The options `start` and `end` in UTC. One that is not given lies beyond every time."""
@@ -84,11 +102,9 @@ def bounds(reading: Reading, zone: tzinfo | None, numbered: bool) -> tuple[int, 
                 max(-(2**40), min(int(text), 2**40)) * SECOND if numbered else _utc(text, zone)
             )
         except ValueError:
-            wanted = "a slot's number, as there are no times" if numbered else "an ISO time"
-            example = reading.option(name, 100 if numbered else "2024-01-31T18:00")
-            raise InputError(
-                f"{name} is {quoted(text)}, but must be {wanted}: {example}."
-            ) from None
+            wanted = "a slot's number, as there are no times"
+            wanted = wanted if numbered else "an ISO time such as 2024-01-31T18:00"
+            raise InputError(f"{name} is {quoted(text)}, but must be {wanted}.") from None
     if found[0] >= found[1]:
         raise InputError(f"The start, {options.start}, must be before the end, {options.end}.")
     return found[0], found[1]
@@ -111,27 +127,27 @@ def read_series(table: Table, reading: Reading) -> list[Series]:
     log = options.log or options.aggregate == "count"
     log = log or (not timeline.numbered and is_irregular(rough))
     if log and timeline.numbered:
+        hint = elapsed_time_hint(table, table.columns, reading)
         raise InputError(
-            f"{table.name} has no times, so its rows cannot be gathered into slots. Name the "
-            f"column of times, as in {reading.option('time_column', table.columns[0].name)}."
+            f"{table.name} has no times, so its rows cannot be gathered into slots. "
+            + (hint or f"Name the column of times with {reading.named('time_column')}.")
         )
-    keys, names = series_keys(timeline, rough, log, reading)
+    keys, names, keyed = series_keys(timeline, rough, log, reading)
     counting = options.aggregate == "count"
-    columns = [] if counting else value_columns(timeline, keys, bool(names), log, reading)
-    limits.check_shape(table.name, 1, max(1, len(names)) * max(1, len(columns)))
-    numbers = {column: read_numbers(table, column, reading) for column in columns}
-    if not columns and reading.role not in ("", "arrivals"):
+    numbers = {} if counting else read_values(timeline, keys, bool(names), log, reading)
+    if not numbers and reading.role not in ("", "arrivals"):
         raise InputError(f"{table.name} has no column of numbers to read as {reading.role}.")
-    blank = np.full(len(keys), bool(columns))
+    blank = np.full(len(keys), bool(numbers))
     for values in numbers.values():
         blank &= np.isnan(values)
-    if blank.any() and not blank.all():
-        # Some exports give every day 24 rows, and leave the one of spring's skipped hour empty.
-        keep = ~(blank & nonexistent(timeline))
+    low, high = bounds(reading, timeline.zone, timeline.numbered)
+    shift = _shift(timeline, reading)
+    keep = ~needless_rows(timeline, blank, (low - shift, high - shift), reading)
+    if keep.any() and not keep.all():
         timeline, keys = timeline.take(keep), keys[keep]
         numbers = {column: values[keep] for column, values in numbers.items()}
 
-    whole = _counted_rows(timeline, keys, len(names), log, reading)
+    whole = _counted_rows(timeline, keys, keyed, log, reading)
     method = options.aggregate or ("sum" if reading.role == "arrivals" else "mean")
     measures = [
         replace(whole, name=column.name, values=values, method=method)
@@ -148,17 +164,16 @@ def read_series(table: Table, reading: Reading) -> list[Series]:
 
 
 def _counted_rows(
-    timeline: Timeline, keys: Ints, count: int, log: bool, reading: Reading
+    timeline: Timeline, keys: Ints, keyed: list[Column], log: bool, reading: Reading
 ) -> Series:
-    """All the rows of a table of `count` series, each with the value 1."""
+    """All the rows of a table, each with the value 1."""
     table = timeline.table
     times = instants(timeline, keys, log, reading)
-    starts, ends, step = (times, times, 0) if log else intervals(timeline, times, reading)
+    starts, ends, step = (times, times, 0) if log else intervals(timeline, times, keys, reading)
     if shift := _shift(timeline, reading):
         reading.note(f"{table.name}: all times were moved by {reading.options.shift}.")
         starts, ends = starts + shift, ends + shift
     words = text_columns(timeline)
-    varying = (column.name for column in words if len(column.sample) > max(1, count))
     return Series(
         name="count",
         starts=starts,
@@ -172,7 +187,8 @@ def _counted_rows(
         numbered=timeline.numbered,
         extent=(int(starts.min()), int(ends.max())),
         labels={c.name: c.sample[0] for c in words if len(c.sample) == 1},
-        hint=next(varying, ""),
+        hint={} if log else telling_options(timeline, times, keys, keyed),
+        source=table.source or table.name,
     )
 
 

@@ -10,19 +10,20 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import (
     DAY,
     HOUR,
+    MINUTE,
     SECOND,
     Ints,
     distinct_times,
     format_duration,
     parse_duration,
+    parse_shift,
 )
 from cloudnet_env.traces.reading import Reading, counted, quoted
-from cloudnet_env.traces.values.repairs import FILLED, covered, without_gaps
-from cloudnet_env.traces.values.series import Series, bounds
+from cloudnet_env.traces.values.repairs import FILLED, covered, fill_hint, without_gaps
+from cloudnet_env.traces.values.series import Member, Series, bounds
 from cloudnet_env.traces.zones import day_starts, to_wall
 
-# A series, and the reading that it came from.
-Member = tuple[Series, Reading]
+_ROUND_SLOTS = (SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, DAY, 7 * DAY, 366 * DAY)
 
 
 def slot_length(members: Sequence[Member]) -> int:
@@ -35,15 +36,16 @@ def slot_length(members: Sequence[Member]) -> int:
         )
     if series.numbered and given:
         raise InputError(
-            f"{series.files[0]} has no times, so {reading.option('slot', *given.values())} cannot "
-            "apply. Leave it out, or name the times, as in "
-            f"{reading.option('time_column', 'NAME')}."
+            f"{series.files[0]} has no times, so its slots can have no length. Leave out "
+            f"{reading.named('slot')}, or name the times with {reading.named('time_column')}."
         )
     slot = next(iter(given), None) or max(series.step for series, _ in members)
     if not slot:
+        span = series.extent[1] - series.extent[0]
+        usual = HOUR if span > 2 * HOUR else MINUTE if span > MINUTE else SECOND
         raise InputError(
             f"{series.files[0]} has single events, so it needs the length of a slot, as in "
-            f"{reading.option('slot', '1min')}."
+            f"{reading.suggest(slot=format_duration(usual))}."
         )
     return slot
 
@@ -73,7 +75,7 @@ def grid(members: Sequence[Member], slot: int, zone: tzinfo) -> Ints:
         zone = _zone_of_days(leader, zone)
     edges = _edges(leader, low, high, slot, UTC if members[0][0].numbered else zone)
     if len(edges) < 2:
-        raise _no_common_span(members[late], members[early], high > low, slot)
+        raise _no_common_span(members[0], members[late], members[early], high - low, slot)
     for series, own in members:
         if not series.step:
             continue
@@ -130,51 +132,60 @@ def _describe(series: Series) -> str:
 def _check_count(members: Sequence[Member], slots: int, slot: int) -> None:
     series, reading = members[0]
     if slots > MAX_SLOTS or slots * len(members) > MAX_VALUES:
+        least = slots * slot // min(MAX_SLOTS, MAX_VALUES // len(members))
         raise InputError(
             f"{series.files[0]}: {len(members):,} series over {slots:,} slots of "
             f"{format_duration(slot)} pass the limit of {MAX_SLOTS:,} slots or {MAX_VALUES:,} "
-            f"values. Give a longer slot, as in {reading.option('slot', '1h')}, or a shorter span, "
-            f"with {reading.option('start', 'TIME')} or {reading.option('end', 'TIME')}."
+            f"values. Give a longer slot, as in {reading.option('slot', _slot_over(least))}, or a "
+            f"shorter span, with {reading.named('start')} or {reading.named('end')}."
         )
 
 
-def _no_common_span(late: Member, early: Member, brief: bool, slot: int) -> InputError:
-    reading = late[1]
+def _slot_over(length: int) -> str:
+    return format_duration(next((s for s in _ROUND_SLOTS if s > length), _ROUND_SLOTS[-1]))
+
+
+def _no_common_span(first: Member, late: Member, early: Member, span: int, slot: int) -> InputError:
+    """The error for two series that do not meet. Hints move other traces to the `first`."""
+    reading, home = late[1], _span(first, slot)
     covers = {
         f"{_describe(s)} runs from {s.when(s.starts[0])} to {s.when(s.ends[-1])}": None
         for s, _ in (early, late)
     }
     limited = [
-        r.option(n, v)
-        for _, r in (late, early)
-        for n in ("start", "end")
-        if (v := getattr(r.options, n))
+        r.named(n) for _, r in (late, early) for n in ("start", "end") if n in r.options.given()
     ]
-    if brief:
-        remedy = f"Give a shorter slot, as in {reading.option('slot', '1min')}, or export more."
+    others = [member for member in (late, early) if member[1] is not first[1]]
+    astray = [m for m in others if m[0].extent[1] <= home[0] or m[0].extent[0] >= home[1]]
+    one_trace = late[1] is early[1] and late is not early
+    if span > 0:
+        shorter = [s for s in _ROUND_SLOTS if 2 * s <= span and s < slot]
+        remedy = "Export a longer period."
+        if shorter:
+            option = reading.suggest(slot=format_duration(shorter[-1]))
+            remedy = f"Give a shorter slot, as in {option}, or export a longer period."
+    elif astray and home[0] < home[1] and not one_trace:
+        remedy = _shift_hint(astray[0], home)
     elif limited:
         remedy = f"Check {' and '.join(dict.fromkeys(limited))}."
-    elif late[1] is early[1] and late[0].files == early[0].files:
+    elif late[1] is not early[1]:
+        remedy = _shift_hint(others[0], (early if others[0] is late else late)[0].extent)
+    elif late[0].files == early[0].files:
         remedy = (
-            "Correct a mistyped name, or keep some series, with "
-            f"{reading.option('series', 'NAME')}. If a series is 0 where it has no row, give "
-            f"{reading.option('fill', 'zero')}."
+            f"Correct a mistyped name, or keep some series with {reading.named('series')}. If a "
+            f"series is 0 where it has no row, give {reading.option('fill', 'zero')}."
         )
-    elif late[1] is early[1]:
-        remedy = f"If one file continues the other, give {reading.option('join', 'end')}."
     else:
-        moved, still = (early, late) if early[1].role == "arrivals" else (late, early)
-        remedy = (
-            "Export the same period for both, or move one in time, as in "
-            f"{moved[1].option('shift', _shift_towards(moved[0], still[0]))}."
-        )
-    lack = f"no whole slot of {format_duration(slot)}" if brief else "no common span"
+        remedy = f"If one file continues the other, give {reading.suggest(join='end')}."
+    lack = f"no whole slot of {format_duration(slot)}" if span > 0 else "no common span"
     return InputError(f"There is {lack}: {'; '.join(covers)}. {remedy}")
 
 
-def _shift_towards(series: Series, other: Series) -> str:
-    """The roundest shift that makes two series meet. Whole weeks keep the days of the week."""
-    (start, end), (low, high) = series.extent, other.extent
+def _shift_hint(member: Member, span: tuple[int, int]) -> str:
+    """The roundest shift that moves a series into a span. Whole weeks keep the days of the week."""
+    series, reading = member
+    given = parse_shift(reading.options.shift or "") or 0
+    (start, end), (low, high) = (time - given for time in series.extent), span
     for unit in (7 * DAY, DAY, HOUR, SECOND):
         below = (low - start) // unit * unit
         shared, shift = max(
@@ -182,7 +193,10 @@ def _shift_towards(series: Series, other: Series) -> str:
         )
         if 2 * shared > min(end - start, high - low):
             break
-    return "-" * (shift < 0) + format_duration(abs(shift))
+    if not shift:
+        return f"Leave out {reading.named('shift')}."
+    option = reading.suggest(shift="-" * (shift < 0) + format_duration(abs(shift)))
+    return f"Export the same period for both, or move one in time, as in {option}."
 
 
 def on_grid(series: Series, edges: Ints, slot: int, reading: Reading) -> Array:
@@ -215,7 +229,7 @@ def on_grid(series: Series, edges: Ints, slot: int, reading: Reading) -> Array:
             f"{format_duration(series.ends[row] - series.starts[row])} from "
             f"{series.when(series.starts[row])}, and its sum cannot be split between slots of "
             f"{format_duration(slot)}. Give a slot that holds whole rows, as in "
-            f"{reading.option('slot', format_duration(series.step))}; or, if the values are rates, "
+            f"{reading.suggest(slot=format_duration(series.step))}; or, if the values are rates, "
             f"give {reading.option('aggregate', 'mean')}."
         )
     reading.note(
@@ -247,12 +261,13 @@ def _gathered(series: Series, edges: Ints, reading: Reading) -> Array:
     fill, slot = reading.options.fill, int(np.argmax(empty))
     earlier = series.values[series.starts < edges[0]]
     if fill is None or (fill == "previous" and empty[0] and not len(earlier)):
-        fills = ("zero",) if fill else ("previous", "zero")
+        longer = _slot_over(int(np.diff(series.starts).max(initial=edges[1] - edges[0])))
+        later = series.bound(edges[empty.argmin()])
+        remedy = reading.suggest(start=later) if fill else fill_hint(series, reading)
         raise InputError(
             f"{series.files[0]}: {quoted(series.name)} has no row to average in the slot from "
-            f"{series.when(edges[slot])} ({counted(int(empty.sum()), 'slot')} in all). Give a "
-            f"longer slot, as in {reading.option('slot', '1h')}, or "
-            f"{reading.either('fill', *fills)}."
+            f"{series.when(edges[slot])} ({counted(int(empty.sum()), 'slot')} in all). Give "
+            f"{remedy}, or a longer slot, as in {reading.option('slot', longer)}."
         )
     reading.note(
         f"{quoted(series.name)}: filled {counted(int(empty.sum()), 'empty slot')} ({fill})."

@@ -1,0 +1,100 @@
+"""What the name of a column or a series says that it measures.
+
+The sites of one file measure one thing, so their names hold the same terms. Names that differ in
+their terms, such as a price, its forecast and a reserve price, are not all sites.
+"""
+
+import re
+from collections.abc import Sequence
+
+from cloudnet_env.traces.files.cells import name_key, words_of
+
+_PLACE_WORDS = {"region", "regionid", "area", "zone", "node", "pnode", "hub", "location", "market"}
+_PLACE_WORDS |= {"point", "country", "respondent"}
+_IDENTIFIER = re.compile(
+    r"\b(?:(?:pt|p?node|region|site|zone|location|uu)?id|version|revision|code|flag|status)\b"
+)
+# A stem counts within a word too, as in TOTALDEMAND.
+_STEMS = """forecast predispatch predict prognos estimate actual reserve regulation spinning
+    imbalance uplift intraday congestion marginal price preis demand volume quantity generation
+    consumption capacity intensity emission renewable temperature latency duration percent
+    cumulative average median utilization utilisation"""
+_WORDS = """lmp lbmp rrp spot cost fee tax vat loss losses mcc mlc mec load mw mwh kw kwh rate ratio
+    share pct min max minimum maximum avg mean std sum total bid ask buy sell da rt dam rtm lag time
+    timestamp date hour ms seconds bytes tokens errors cpu memory eur usd gbp dkk sek nok chf pln
+    czk aud cad"""
+_TERM = re.compile(
+    rf"{'|'.join(_STEMS.split())}|\b(?:{'|'.join(_WORDS.split())}|day ahead|p [59]\d)\b"
+)
+# These are parts of sites' names too, as in "Solar park", so they count only where they are all
+# that sets a name apart.
+_LONE = """all grand open close peak off base up down upper lower system sys energy value index
+    count requests users sessions visits visitors views clicks hits wind solar hydro gas coal
+    nuclear in out input output import export net gross direct lifecycle weight rank score sequence
+    seq number row group pos type year month week day minute period interval size"""
+_LONE_WORDS = frozenset(_LONE.split())
+_SIGNS = {"€": "eur", "$": "usd", "£": "gbp", "%": "percent"}
+_CURRENCIES = {"eur", "usd", "gbp", "dkk", "sek", "nok", "chf", "pln", "czk", "aud", "cad"}
+_PRICE = {"price", "preis", "lmp", "lbmp", "rrp", "spot", "cost"}
+_QUANTITY = {"demand", "volume", "quantity", "load", "generation", "consumption"}
+_WORK = {"demand", "load", "consumption", "requests", "bytes", "tokens", "count", "views"}
+# By role: the terms that name what is wanted, and those that name something else.
+_WANTED = {"prices": _PRICE, "arrivals": _WORK, "carbon": {"intensity", "emission"}}
+_FOREIGN = {"prices": _QUANTITY | {"forecast"}, "arrivals": _PRICE, "carbon": _QUANTITY | _PRICE}
+_NEUTRAL = _CURRENCIES | {"value", "actual", "day ahead", "mwh", "kwh"}
+
+
+def names_a_place(header: str) -> bool:
+    """Whether a header is that of a region, a market's node or the like."""
+    return bool(_PLACE_WORDS & set(words_of(header)))
+
+
+def names_an_identifier(header: str) -> bool:
+    """Whether a header is that of an id, a version or a status."""
+    return bool(_IDENTIFIER.search(" ".join(words_of(header))))
+
+
+def terms_of(names: Sequence[str]) -> list[frozenset[str]]:
+    """For each name, the words that say what it measures. A unit in brackets starts with `[`."""
+    words = [words_of(name) for name in names]
+    shared = set.intersection(*map(set, words)) if len(names) > 1 else set()
+    own = [[word for word in some if word not in shared] for some in words]
+    # Among the codes of languages or countries, "id" is Indonesia's.
+    codes = {"id", "ms", "da", "in", "up"} if all(len("".join(o)) == 2 for o in own) else set()
+    found = []
+    for name, every, apart in zip(names, words, own, strict=True):
+        text = " ".join(every)
+        terms = {*_TERM.findall(text), *_IDENTIFIER.findall(text)}
+        terms |= {term for sign, term in _SIGNS.items() if sign in name}
+        lettered = {word for word in apart if not word.isdecimal()}
+        terms |= lettered if lettered <= _LONE_WORDS else set()
+        if not terms & _CURRENCIES:
+            units = re.findall(r"[(\[]([^)\]]*(?:Wh?|/)[^)\]]*)[)\]]", name)
+            terms |= {f"[{name_key(unit)}" for unit in units}
+        found.append(frozenset(terms - codes))
+    return found
+
+
+def are_unlike(names: Sequence[str], role: str) -> bool:
+    """Whether names are those of several measures, rather than of one measure at several sites."""
+    first, *others = terms_of(names)
+    foreign = first & _FOREIGN.get(role, set()) and not first & _WANTED[role]
+    return bool(foreign) or any(terms != first for terms in others)
+
+
+def likeliest(names: Sequence[str], role: str, varying: Sequence[bool] = ()) -> list[str]:
+    """The name that is likeliest to hold a role's values, then the others of the same measure."""
+    terms, wanted = terms_of(names), _WANTED.get(role, _PRICE | _WORK)
+
+    def merit(i: int) -> tuple[bool, ...]:
+        plain = all(term in wanted | _NEUTRAL or term[0] == "[" for term in terms[i])
+        return (
+            not names_an_identifier(names[i]),
+            plain and not role and bool(terms[i] & _PRICE),
+            plain and bool(terms[i] & wanted) and (not varying or varying[i]),
+            not varying or varying[i],
+            plain,
+        )
+
+    best = max(range(len(names)), key=merit)
+    return [n for i, n in enumerate(names) if terms[i] == terms[best] and merit(i) == merit(best)]

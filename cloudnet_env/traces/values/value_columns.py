@@ -1,0 +1,174 @@
+"""Which of a table's columns hold the values."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from cloudnet_env.checks import Array
+from cloudnet_env.errors import InputError
+from cloudnet_env.traces import limits
+from cloudnet_env.traces.durations import Ints
+from cloudnet_env.traces.files.cells import name_key, names_only_a_time, words_of
+from cloudnet_env.traces.files.numbers import read_numbers
+from cloudnet_env.traces.files.table import Column
+from cloudnet_env.traces.reading import Reading, listing, quoted
+from cloudnet_env.traces.times.columns import holds_times
+from cloudnet_env.traces.times.timeline import Timeline
+from cloudnet_env.traces.values.measures import (
+    are_unlike,
+    likeliest,
+    names_a_place,
+    names_an_identifier,
+)
+from cloudnet_env.traces.values.selection import count_distinct, text_columns
+
+_CALENDAR_WORDS = {"year", "month", "day", "week", "weekday", "hour", "hr", "he", "minute", "slot"}
+_CALENDAR_WORDS |= {"period", "interval", "hourending"}
+_CALENDAR_QUALIFIERS = {"number", "ending", "beginning", "settlement", "delivery", "opr", "of"}
+_ROW_NUMBER_NAMES = {"column1", "index", "id", "row", "no", "no.", "nr", "#", "n", "unnamed:0"}
+# No two markets' usual prices are this many times apart.
+_MOST_PRICE_RATIO = 100
+
+
+def read_values(
+    timeline: Timeline, keys: Ints, long: bool, log: bool, reading: Reading
+) -> dict[Column, Array]:
+    """The numbers of the columns that the options name, or of all, if that is safe."""
+    table, options = timeline.table, reading.options
+    named = [table.columns[table.find(name, "columns", reading)] for name in options.columns]
+    if named and (options.aggregate or reading.role or not log):
+        columns = list(dict.fromkeys(named))
+    else:
+        columns = _found_columns(timeline, keys, long, log, named, reading)
+    limits.check_shape(table.name, 1, (int(keys.max()) + 1) * len(columns))
+    values = {column: read_numbers(table, column, reading) for column in columns}
+    if len(values) > 1 and not (named or options.series) and _differ_in_kind(values, reading.role):
+        raise _which_columns(timeline, columns, keys, reading, sites=False)
+    return values
+
+
+def _found_columns(
+    timeline: Timeline, keys: Ints, long: bool, log: bool, named: list[Column], reading: Reading
+) -> list[Column]:
+    table, options, role = timeline.table, reading.options, reading.role
+    keyed = {table.find(name, "series_column", reading) for name in options.series_column if long}
+    keyed |= {table.find(name, "where", reading) for name, _ in options.where}
+    free = [c for i, c in enumerate(table.columns) if i not in timeline.used | keyed]
+    numeric = [column for column in free if column.kind == "number" and not holds_times(column)]
+    values = [column for column in numeric if not _is_bookkeeping(column, timeline)] or numeric
+    values = [column for column in values if not _is_label(column, keys, long)] or values
+    if log and not (options.aggregate or values or named):
+        return []
+    if not values:
+        remedy = f"To count its rows, give {reading.option('aggregate', 'count')}."
+        if timeline.numbered:
+            remedy = f"If they are parted wrongly, give {reading.named('delimiter')}."
+        raise InputError(
+            f"{table.name} has no column of numbers; its columns are "
+            f"{listing([column.name for column in table.columns])}. {remedy}"
+        )
+    names = [column.name for column in values]
+    unnamed = [name for name in names if re.fullmatch(r"column (?!1$)\d+", name)]
+    headed = [name for name in names if not re.fullmatch(r"column \d+", name)]
+    if unnamed and headed and not log:
+        raise InputError(
+            f"{table.name}: {unnamed[0]} has numbers but no header. They may be the decimals of "
+            "the column before, cut off at a comma. If not, name the column in the file, or "
+            f"leave it out with {reading.option('columns', headed[:30])}."
+        )
+    if log and not options.aggregate and role in ("", "arrivals"):
+        chosen = list(options.columns) or _likeliest(values, keys, "arrivals")[:1]
+        count = "" if named else f"To count them, give {reading.suggest(aggregate='count')}. "
+        raise InputError(
+            f"{table.name} has a row for each event, at uneven times. {count}To add up one of "
+            f"{listing(names)}, give {reading.suggest(aggregate='sum', columns=chosen)}; for "
+            f"samples of a rate, {reading.suggest(aggregate='mean', columns=chosen)}."
+        )
+    if len(values) > 1 and not options.series:
+        placed = any(names_a_place(column.name) for column in text_columns(timeline))
+        if long or (role and (log or placed)):
+            raise _which_columns(timeline, values, keys, reading, sites=False)
+        if role and are_unlike(names, role):
+            raise _which_columns(timeline, values, keys, reading, sites=True)
+    elif role and not options.series and _is_no_measure(names[0]):
+        raise InputError(
+            f"{table.name}: its only column of numbers, {quoted(names[0])}, does not seem to hold "
+            f"{role}. If it does, give {reading.option('columns', names[0])}."
+        )
+    ignored = [c.name for c in free if c not in values and c.kind != "time"]
+    if ignored and not long:
+        reading.note(f"{table.name}: left out the columns {listing(ignored, 5)}.")
+    return values
+
+
+def _is_no_measure(name: str) -> bool:
+    return names_an_identifier(name) or names_only_a_time(name)
+
+
+def _likeliest(columns: Sequence[Column], keys: Ints, role: str) -> list[str]:
+    varying = [len(c.sample) > keys.max() + 1 or _varies(c, keys) for c in columns]
+    return likeliest([column.name for column in columns], role, varying)
+
+
+def _varies(column: Column, keys: Ints) -> bool:
+    """Whether a column changes within any series."""
+    return count_distinct(keys, column.coded[0]) > keys.max() + 1
+
+
+def _which_columns(
+    timeline: Timeline, columns: Sequence[Column], keys: Ints, reading: Reading, sites: bool
+) -> InputError:
+    likely = _likeliest(columns, keys, reading.role)
+    return InputError(
+        f"{timeline.table.name} has several columns of numbers, which may measure different "
+        f"things: {listing([column.name for column in columns], 30)}. Name each one to read, as in "
+        f"{reading.suggest(columns=likely if sites else likely[:1])}."
+    )
+
+
+def _differ_in_kind(values: dict[Column, Array], role: str) -> bool:
+    """Whether the numbers themselves show that their columns are not all sites."""
+    if role not in ("prices", "arrivals") or all(len(column.sample) < 2 for column in values):
+        return False
+    if role == "prices":
+        known = (np.abs(some[~np.isnan(some)]) for some in values.values())
+        sizes = [np.quantile(some, 0.75, method="lower") for some in known if len(some)]
+        return bool(max(sizes) > _MOST_PRICE_RATIO * min(filter(None, sizes), default=np.inf))
+    busy = [some for some in values.values() if some.any()]
+    if len(busy) < 3 or len(busy[0]) < 6:
+        return False
+    # One column is the total of the others.
+    return bool(np.allclose(sum(busy), 2 * max(busy, key=np.nansum), 1e-4, 0, equal_nan=True))
+
+
+def _is_label(column: Column, keys: Ints, long: bool) -> bool:
+    """Whether a column is an id or a version that never changes within a series."""
+    coded = long and name_key(column.name).endswith(("id", "code", "number", "no"))
+    if not (coded or names_an_identifier(column.name)) or len(keys) < 2 * (keys.max() + 1):
+        return False
+    whole = all(cell.isdecimal() for cell in column.sample)
+    return (whole or "version" in words_of(column.name)) and not _varies(column, keys)
+
+
+def _is_bookkeeping(column: Column, timeline: Timeline) -> bool:
+    """Whether a column restates the time or numbers the rows."""
+    key = name_key(column.name).replace("_", "")
+    if not all(cell.isdecimal() for cell in column.sample):
+        return False
+    words = set(words_of(column.name))
+    if words & _CALENDAR_WORDS and words <= _CALENDAR_WORDS | _CALENDAR_QUALIFIERS:
+        # Two letters may as well be the code of a country or a language.
+        most = 2200 if "year" in words else 25 if len(key) == 2 else 366
+        small = all(len(cell) <= 4 and int(cell) <= most for cell in column.sample)
+        return not timeline.numbered and (small or key == "slot")
+    if key not in _ROW_NUMBER_NAMES:
+        return False
+    cells = column.coded[1]
+    numbers = sorted(int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19)
+    rows = len(timeline.table.rows)
+    return (
+        len(numbers) == rows
+        and (numbers[0] <= 1 or rows > 2)
+        and numbers[-1] - numbers[0] == rows - 1
+    )
