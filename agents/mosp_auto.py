@@ -1,5 +1,7 @@
 """MOSP with steps that it sets itself."""
 
+import math
+
 import numpy as np
 
 from agents.base import Agent, cloud_problem
@@ -11,8 +13,12 @@ from cloudnet_env.problem import Info, Observation, Problem, accumulate
 INTERVAL = 128
 # The slots that the means remember.
 SPAN = 512
+# The starting queues are added to g over this many slots, as a single burst would overshoot.
+RAMP = 32
 # A linear analysis gives stability while LINK_GAIN + SERVING_GAIN + 2·RELAXATION is below 4.
 LINK_GAIN, SERVING_GAIN, RELAXATION = 2.0, 1.0, 0.45
+# The least R·B, as a share of m. Flatter costs are steered by differences in price.
+LEAST_SLOPE = 0.4
 
 
 class AutoMOSP(Agent):
@@ -30,7 +36,14 @@ class AutoMOSP(Agent):
     A queue settles near m/μ, so this weighs its holding cost against the cost of following each
     swing. Each α is the largest that keeps the pair of updates stable and moves its edge at most
     45% of the way to its best response. A serving edge moves less where the load swings widely.
-    None of this depends on the units of work or of money.
+
+    Where costs are nearly linear, R counts as at least 0.4 m/B, and a link's curvature as at least
+    m/B, so that a free link does not take the whole step from the others. Until work comes the
+    steps are 0. The starting queues count as work that arrives over the first 32 slots. None of
+    this depends on the units of work or of money, or on the size of a capacity.
+
+    Args:
+        problem: a cloud network.
     """
 
     batch_over = ()
@@ -39,6 +52,7 @@ class AutoMOSP(Agent):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._cloud = cloud_problem(self)
+        self._ramp = min(RAMP, math.ceil(problem.horizon / 2))
         self.reset()
 
     def reset(self) -> None:
@@ -55,15 +69,29 @@ class AutoMOSP(Agent):
 
     def observe(self, obs: Observation, info: Info) -> None:
         self._recent.append((obs["prices"].copy(), obs["arrivals"].copy()))
-        if len(self._recent) >= min(self._seen, INTERVAL):
-            self._measure(self._cloud.link_cost(obs))
-            self._set_steps()
-        problem, action = self._cloud, info["action"]
-        self.multipliers = accumulate(self.multipliers, self.mu * info["constraint"])
+        problem, action, change = self._cloud, info["action"], info["constraint"]
+        due = len(self._recent) >= min(self._seen, INTERVAL)
+        if due or np.count_nonzero(self.mu) < self.mu.size:
+            self._set_steps(obs, due)
+        if self._seen + len(self._recent) <= self._ramp:
+            change = change + problem.start_queues / self._ramp
+        self.multipliers = accumulate(self.multipliers, self.mu * change)
         coupling = problem.network.constraint_gradient(self.multipliers)
         self.action = problem.project(
             action - self.alpha * (problem.gradient(action, obs) + coupling)
         )
+
+    def _set_steps(self, obs: Observation, due: bool) -> None:
+        link_cost = self._cloud.link_cost(obs)
+        if due:
+            self._measure(link_cost)
+            self.alpha, self.mu = self._steps(self._means)
+            return
+        # A run that has had no work yet takes its first steps from the slot that brings some.
+        square = obs["arrivals"].sum(-1, keepdims=True) ** 2
+        alpha, mu = self._steps({**obs, "square": square, "links": link_cost})
+        idle = self.mu[..., :1] == 0
+        self.alpha, self.mu = np.where(idle, alpha, self.alpha), np.where(idle, mu, self.mu)
 
     def _measure(self, link_cost: Array) -> None:
         # Slots go last, so that a run's sums are the same to the bit in a batch and alone.
@@ -79,33 +107,38 @@ class AutoMOSP(Agent):
             self._means[name] = (1 - share) * self._means.get(name, 0.0) + share * mean
         self._recent = []
 
-    def _set_steps(self) -> None:
-        problem, network, means = self._cloud, self._cloud.network, self._means
+    def _steps(self, means: dict[str, Array]) -> tuple[Array, Array]:
+        """α and μ at these means, or zeros where there is no work."""
+        problem, network = self._cloud, self._cloud.network
         nodes, centers = network.link_capacity.shape
         arrivals, link_cost = means["arrivals"], means["links"]
         load = arrivals.sum(-1, keepdims=True)
         deviation = np.sqrt(np.maximum(means["square"] - load**2, 0.0))
-        # Until work comes, or where it costs nothing, the fixed facts give the scales.
-        load = np.where(load > 0, load, network.center_capacity.sum() / 2 or 1.0)
+        load = np.maximum(load, problem.start_queues.sum() / problem.horizon)
+        busy = load > 0
+        load = np.where(busy, load, 1.0)
         swing = deviation + load / 20
         slope, base = marginal_cost(problem, means["prices"], link_cost)
         waiting = problem.holding_cost + problem.leftover_cost / problem.horizon
         marginal = slope * load + base
+        # Where work costs nothing, the charge for waiting gives the scale.
         marginal = np.where(marginal > 0, marginal, waiting or 1.0)
-        least = 1e-6 * marginal / load
+        unit = marginal / load
 
-        urgency = np.clip(np.sqrt(waiting / (np.maximum(slope, least) * swing)), 0.01, 2.0)
+        slope = np.maximum(slope, LEAST_SLOPE * unit)
+        urgency = np.clip(np.sqrt(waiting / (slope * swing)), 0.01, 2.0)
         at_nodes = 2 * marginal * urgency / np.maximum(arrivals, load / (20 * nodes))
         at_centers = 2 * marginal * urgency / load * np.full(centers, centers)
-        self.mu = np.concatenate((at_nodes, at_centers), axis=-1)
+        mu = np.concatenate((at_nodes, at_centers), axis=-1)
 
         # A queue's gain is shared among its links in proportion to their conductance.
-        links = (network.link_capacity > 0) / np.maximum(2 * link_cost, least[..., None])
+        links = (network.link_capacity > 0) / np.maximum(2 * link_cost, unit[..., None])
         gain = at_nodes[..., :, None] * links.sum(-1, keepdims=True)
         gain = gain + at_centers[..., None, :] * links.sum(-2, keepdims=True)
-        curvature = np.maximum(2 * problem.energy(means["prices"])[0], least)
+        curvature = np.maximum(2 * problem.energy(means["prices"])[0], 1e-6 * unit)
         smoothing = np.minimum(0.04 * load / swing, RELAXATION)
-        self.alpha = network.join(
+        alpha = network.join(
             links * (LINK_GAIN / np.maximum(gain, LINK_GAIN / RELAXATION)),
             np.minimum(SERVING_GAIN / at_centers, smoothing / curvature),
         )
+        return alpha * busy, mu * busy

@@ -5,7 +5,7 @@ import piqp
 from scipy import sparse
 
 from benchmarks.measuring import Row, seconds
-from cloudnet_env import Scenario, make_scenario
+from cloudnet_env import Network, Scenario, make_scenario
 from cloudnet_env.checks import Array
 from cloudnet_env.optima.qp import incidence
 
@@ -41,8 +41,25 @@ def speedup(size: int, horizon: int) -> float:
     return theirs / ours
 
 
+def flat_slowdown(link_share: float, congestion: float) -> float:
+    """The time with link costs times `link_share` and this congestion, over the usual time."""
+    usual = make_scenario("price-spikes")
+    network, series = usual.network, usual.draw().series
+
+    def solve(share: float, congestion: float) -> Array:
+        changed = Network(network.link_capacity, share * network.link_cost, network.center_capacity)
+        scenario = Scenario.from_arrays(changed, series["prices"], series["arrivals"], congestion)
+        return scenario.draw().per_slot.costs
+
+    flat, curved = seconds(lambda: solve(link_share, congestion), lambda: solve(1.0, 1.0))
+    return flat / curved
+
+
 def run() -> list[Row]:
     return [
         ("per-slot optima, times as fast as a reused PIQP, 10×10", speedup(10, 500), ">=", 4),
         ("per-slot optima, times as fast as a reused PIQP, 100×100", speedup(100, 48), ">=", 10),
+        ("per-slot optima with free links, in usual times", flat_slowdown(0, 1), "<=", 20),
+        ("the same with a congestion of 1e-9", flat_slowdown(1, 1e-9), "<=", 20),
+        ("the same with both", flat_slowdown(0, 1e-9), "<=", 20),
     ]

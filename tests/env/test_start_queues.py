@@ -47,10 +47,12 @@ def test_only_a_window_from_slot_1_keeps_them():
 
 
 def test_agents_that_read_the_queues_drain_them():
-    scenario = Scenario.from_arrays(**small_arrays(horizon=40), start_queues=150)
-    result = compare(scenario, ["planner", "greedy", "mosp"])
+    scenario = Scenario.from_arrays(**small_arrays(horizon=60), start_queues=150)
+    result = compare(scenario, ["planner", "greedy", "mosp-auto", "mosp"])
     left = {name: agent.measures["final_backlog"][0] for name, agent in result.agents.items()}
     assert left["planner"] < 75 and left["greedy"] < 75 and left["mosp"] > 300
+    empty = compare(scenario, ["mosp-auto"], start_queues=0)["mosp-auto"].measures["final_backlog"]
+    assert left["mosp-auto"] < empty[0] + 75
     above = [agent.measures["above_limit"][0] for agent in result.agents.values()]
     assert 0 < above[0] < min(above[1:])
     assert result.setting["start_queues"] == [150] * 5

@@ -19,6 +19,7 @@ def hourly(slots, capacity=60.0, link_cost=0.05, congestion=0.2, holding_cost=2.
     rng, hours = np.random.default_rng(seed), np.arange(slots)[:, None]
     prices = 50 + 20 * np.sin(hours / 4 + rng.uniform(0, 3, 4)) + rng.normal(0, 5, (slots, 4))
     arrivals = 35 + 15 * np.sin(hours / 4 + rng.uniform(0, 2, 3)) + rng.uniform(-5, 5, (slots, 3))
+    arrivals[:5] = 0
     if congestion is None:
         prices = np.maximum(prices - 35, 0) / 50
     costs = link_cost * rng.uniform(0.5, 1.5, (3, 4))
