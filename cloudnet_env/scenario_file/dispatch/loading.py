@@ -1,0 +1,260 @@
+"""From a study file's content to a `Study`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cloudnet_env.checks import MAX_LINKS, Array, checked_count
+from cloudnet_env.errors import InputError
+from cloudnet_env.scenario_file.carbon import carbon_intensity
+from cloudnet_env.scenario_file.dispatch import quantities, units
+from cloudnet_env.scenario_file.dispatch.centers import (
+    Centers,
+    capacities,
+    energy_ratios,
+    find_centers,
+    peak_powers,
+    transfer_prices,
+    with_outages,
+)
+from cloudnet_env.scenario_file.dispatch.document import CHARGES, TRACE_KEYS, Settings, check_study
+from cloudnet_env.scenario_file.dispatch.latency import read_latency
+from cloudnet_env.scenario_file.dispatch.study import Study
+from cloudnet_env.scenario_file.dispatch.work import HOME, read_classes
+from cloudnet_env.scenario_file.document import Document, tables_of
+from cloudnet_env.scenario_file.roles import read_traces
+from cloudnet_env.traces.durations import HOUR
+from cloudnet_env.traces.reading import SHARED_OPTIONS, Reading, Style, listing, quoted, toml_value
+from cloudnet_env.traces.trace import Trace
+
+
+def read_study(document: Document, folder: Path, style: Style) -> Study:
+    """The study that a document describes.
+
+    Args:
+        document: a study file's content. Outside a file, a trace's `file` may be a DataFrame.
+        folder: where relative paths start.
+        style: how the user gave the settings, so that a message shows what to type.
+
+    Returns:
+        The study. Its `scenario` is what is played.
+
+    Raises:
+        InputError: if a setting or a trace cannot be used as it is, or can be read in two ways.
+    """
+    check_study(document, style)
+    top = Settings(document, style)
+    power = top.get("power", quantities.mean_power)
+    traces, readings = read_traces(_for_reader(top), folder, style)
+    slot = _slot_length(top, traces["arrivals"])
+    names = {role: units.site_names(trace.names) for role, trace in traces.items()}
+    demands, markets = names["arrivals"], names.get("prices") or names["carbon"]
+    checked_count("The number of links", len(demands) * len(markets), most=MAX_LINKS)
+    centers = find_centers(top, demands, markets, names.get("carbon", ()))
+    classes = read_classes(top, demands, centers.names + centers.idle)
+    pue, transfer = energy_ratios(top, centers), transfer_prices(top, centers)
+    draw, sized = _draw(
+        top, traces["arrivals"], readings["arrivals"], pue[centers.home], slot, power
+    )
+    capacity = capacities(top, centers, peak_powers(draw, centers, slot), sized)
+    carbon, carbon_price, billed = _carbon(top, traces, readings, centers)
+
+    prices, unit = None, units.PriceUnit()
+    if "prices" in traces:
+        matters = sized or bool(carbon_price or transfer.any())
+        given = _one_unit("prices", document)
+        unit, said = units.price_unit(traces["prices"], given, readings["prices"], matters)
+        prices = unit.factor * traces["prices"].values[:, list(map(markets.index, centers.markets))]
+        top.assumed.extend(said)
+    elif transfer.any():
+        raise InputError(f"{top.name('transfer_price')} is money, so it needs prices too.")
+    latency = None
+    if "latency" in document:
+        homes = {d: centers.names[k] for d, k in zip(demands, centers.home, strict=True)}
+        latency, said = read_latency(document["latency"], homes, centers.names, folder, style)
+        top.assumed.extend(said)
+
+    study = Study(
+        document=document,
+        traces=traces,
+        slot=slot,
+        demands=demands,
+        work=draw / pue[centers.home],
+        sized=sized,
+        classes=classes,
+        centers=centers,
+        pue=pue,
+        capacity=with_outages(top, centers, capacity, traces["arrivals"], slot, sized),
+        transfer=transfer,
+        latency=latency,
+        prices=prices,
+        price_unit=unit,
+        carbon=carbon,
+        carbon_price=carbon_price,
+        carbon_billed=billed,
+        price_lead=_price_lead(top, slot, "Prices" if "prices" in traces else "Intensities"),
+        charges={key: top.get(key, quantities.plain_number) for key in CHARGES if key in document},
+        notes=tuple(note for trace in traces.values() for note in trace.notes),
+        assumed=(),
+    )
+    return replace(study, assumed=(*_waiting(top, study), *top.assumed, *_moving(top, study)))
+
+
+def _one_unit(role: str, document: Document) -> Any:
+    given = [table.get("unit") for table in tables_of(role, document)]
+    if any(unit != given[0] for unit in given):
+        raise InputError(
+            f"The tables [[{role}]] must all have the same unit. Convert one with its scale."
+        )
+    return given[0]
+
+
+def _for_reader(top: Settings) -> Document:
+    """The traces' tables with only the reader's options. A power is averaged over a slot."""
+    document = dict(top.table)
+    found = {key: document[key] for key in SHARED_OPTIONS if key in document}
+    for role, own_keys in TRACE_KEYS.items():
+        tables = tables_of(role, document)
+        found[role] = [{k: v for k, v in table.items() if k not in own_keys} for table in tables]
+    if (given := _one_unit("arrivals", document)) is not None:
+        unit = units.demand_unit(given)
+        method = "sum" if unit.endswith("h") else "mean"
+        for table in found["arrivals"]:
+            if table.setdefault("aggregate", method) != method:
+                raise InputError(
+                    f"Rows in {unit} become a slot by their {method}, so leave out "
+                    f"{top.option('aggregate', table['aggregate'], 'arrivals')}."
+                )
+    return found
+
+
+def _slot_length(top: Settings, trace: Trace) -> int:
+    given = top.get("row_length", quantities.length)
+    if len(trace.values) < 2:
+        raise InputError("The files share only one slot, so no work can be shifted. Export more.")
+    if trace.times is not None:
+        if given is not None:
+            raise InputError(f"{top.name('row_length')} is for files with no times. Leave it out.")
+        # The median passes over the day on which the clocks change.
+        steps = np.sort(np.diff(trace.times.astype("M8[us]").astype(np.int64)))
+        return int(steps[len(steps) // 2])
+    if not given:
+        raise InputError(
+            "The files have no times, so the length of a row is not known. Give it, as in "
+            f"{top.option('row_length', '1h')}."
+        )
+    return int(given)
+
+
+def _draw(
+    top: Settings, trace: Trace, reading: Reading, pue: Array, slot: int, power: float | None
+) -> tuple[Array, bool]:
+    """(T, N) the MWh that each demand draws at home, and whether their size is known."""
+    if not trace.values.any():
+        raise InputError(f"There is no work to shift: {listing(trace.names)} is 0 throughout.")
+    hours, unit = slot / HOUR, _one_unit("arrivals", dict(top.table))
+    if unit is not None:
+        draw = units.megawatt_hours(trace.values, units.demand_unit(unit), hours)
+        if power is None:
+            return draw, True
+        own = quantities.power_text(draw.sum(1).mean() / hours)
+        top.assumed.append(f"The arrivals' mean of {own} is scaled to the {top.name('power')}.")
+    else:
+        draw, named = trace.values * pue, units.demand_unit_in_header(trace, reading)
+        if power is None:
+            top.assumed.append(
+                "The size of the work is not known, so there are no sums of money, and saved "
+                f"figures are for a mean of 1 MW. Give {top.option('power', '3MW')} or the like; "
+                f"or {reading.option('unit', named or 'MW')}, if the demand is in {named or 'MW'}."
+            )
+    return draw * ((power or 1.0) * hours / draw.sum(1).mean()), power is not None
+
+
+def _carbon(
+    top: Settings, traces: Mapping[str, Trace], readings: Mapping[str, Reading], centers: Centers
+) -> tuple[Array | None, float, bool]:
+    """(T, K) tonnes for a MWh, the weight of a tonne in the cost, and whether that is paid."""
+    if "carbon" not in traces:
+        return None, 0.0, False
+    table, reading = top.table["carbon"], readings["carbon"]
+    headers = {units.site_key(name): name for name in traces["carbon"].names}
+    wanted = [
+        headers.get(units.site_key(name)) or headers.get(units.site_key(market), name)
+        for name, market in zip(centers.names, centers.markets, strict=True)
+    ]
+    # A lone series that is named after an idle market must not pass for that of all the centers.
+    wanted += [headers[key] for key in map(units.site_key, centers.idle) if key in headers]
+    carbon, price, _ = carbon_intensity(traces["carbon"], table, wanted, reading)
+    carbon = carbon[:, : len(centers.names)]
+    billed = top.within(table, " of the carbon").get("billed", quantities.flag, False)
+    if "unit" not in table:
+        top.assumed.append(f"Carbon intensity is in g/kWh ({reading.named('unit')}).")
+    if "prices" not in traces:
+        top.assumed.append("There are no prices, so the plans seek the least emissions.")
+        return carbon, 1.0, False
+    if len(headers) == 1 < len(centers.names):
+        top.assumed.append("The one series of carbon holds at every center.")
+    if not price:
+        top.assumed.append(f"The plans pay no heed to emissions ({reading.named('price')}).")
+    elif "billed" not in table:
+        top.assumed.append(
+            f"The carbon price steers the plans, but is on no bill ({reading.named('billed')})."
+        )
+    return carbon, price, billed
+
+
+def _price_lead(top: Settings, slot: int, what: str) -> int:
+    sentence = f"{what} are known for the current slot only, and forecast beyond it"
+    return max(1, top.assume("price_lead", quantities.length, "0", sentence) // slot)
+
+
+def _waiting(top: Settings, study: Study) -> Sequence[str]:
+    """What became of each deadline that is no whole number of slots."""
+    said = []
+    for kind in study.classes:
+        if kind.deadline % study.slot and kind.deadline < quantities.LONGEST:
+            asked, slot = map(quantities.length_text, (kind.deadline, study.slot))
+            kept = quantities.length_text(study.wait(kind) * study.slot)
+            said.append(
+                f"The deadline of {asked} is cut to {kept}, as work waits whole slots of {slot}"
+                + ("." if study.wait(kind) else f" ({top.hint('slot')}).")
+            )
+    return said
+
+
+def _moving(top: Settings, study: Study) -> Sequence[str]:
+    """What was assumed about moving work. Leave to move that can come to nothing is an error."""
+    centers, said = study.centers, []
+    allowed = any(kind.reach != HOME for kind in study.classes)
+    if centers.idle:
+        name = centers.idle[0]
+        remedy = (
+            f'capacity = "2MW" under [center.{toml_value(name)}]'
+            if top.style == "file"
+            else top.option("capacity", (name, "2MW" if study.sized else "unlimited"))
+        )
+        if allowed and len(centers.names) == 1:
+            raise InputError(
+                f"Work may move, but only {quoted(centers.names[0])} has a capacity: the others "
+                f"have no demand to take one from. Give each that may take work its own, as in "
+                f"{remedy}."
+            )
+        said.append(
+            f"No work runs at {listing(centers.idle, 5)}, for lack of a demand or a capacity "
+            f"(as in {remedy})."
+        )
+    if any(map(study.moves, study.classes)):
+        if not any("transfer_price" in each.table for each in (top, *centers.settings)):
+            said.append(f"Moving work costs nothing ({top.hint('transfer_price')}).")
+        if "work" not in top.table and study.classes[0].reach == HOME and "move" not in top.table:
+            said.append(f"Urgent work stays at home ({top.hint('urgent_latency')}).")
+    elif allowed:
+        said.append("No other center is within the work's reach, so all of it stays at home.")
+    elif len(centers.names) > 1 and not {"work", "move"} & top.table.keys():
+        bound, anywhere = top.option("max_latency", "100ms"), top.option("move", "flexible")
+        remedy = bound if study.latency is not None else f"{anywhere}, or {top.hint('latency')}"
+        said.append(f"All work stays at home ({remedy}).")
+    return said
