@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from agents.state import restore, saved
+from agents.state import Identity, restore, saved
 from cloudnet_env.checks import Array, parameters_of
 from cloudnet_env.cloud import CloudProblem
 from cloudnet_env.dispatch.problem import DispatchProblem
@@ -31,6 +31,8 @@ class Agent(ABC):
     # containers of those, a NumPy Generator, or an object that `reset` builds and that has a
     # `memory` of its own.
     memory: ClassVar[tuple[str, ...]] = ()
+    # Whether that memory has an entry for each link that is present, and so fits no other links.
+    remembers_links: ClassVar[bool] = False
 
     def __init__(self, problem: Problem) -> None:
         if not isinstance(problem, Problem):
@@ -63,15 +65,18 @@ class Agent(ABC):
 
     def state(self) -> dict[str, Any]:
         """All that the agent has learned, as plain data that `json.dump` takes."""
-        return saved(self, *identity(self), self.problem)
+        return saved(self, identity(self))
 
     def load_state(self, state: Mapping[str, Any]) -> None:
         """Go on from a `state()`, with the actions that its agent would have taken.
 
-        The state of another agent, network or format, or of other parameters, raises `InputError`
-        and changes nothing.
+        The horizon, the capacities and the score's weights may have changed. The state of another
+        agent, network or format, or of other parameters, raises `InputError` and changes nothing.
+
+        Args:
+            state: what `state()` returned, or the same after a round trip through JSON.
         """
-        restore(self, *identity(self), self.problem, state)
+        restore(self, identity(self), state)
 
 
 class ClairvoyantAgent(Agent):
@@ -84,8 +89,8 @@ class ClairvoyantAgent(Agent):
         self.foresight = foresight
 
 
-def identity(agent: Agent) -> tuple[str, dict[str, Any]]:
-    """The name and the plain parameters that an agent must share with a state to load it."""
+def identity(agent: Agent) -> Identity:
+    """What an agent must share with a state to load it."""
     cls = type(agent)
     learns = cls.reset is not Agent.reset or cls.observe is not Agent.observe
     if learns and not any("memory" in vars(base) for base in cls.__mro__ if base is not Agent):
@@ -97,7 +102,26 @@ def identity(agent: Agent) -> tuple[str, dict[str, Any]]:
     names = sorted(parameters_of(cls).keys() - {"path", *agent.memory})
     values = {name: getattr(agent, name, None) for name in names}
     plain = {k: v for k, v in values.items() if isinstance(v, int | float | str | None)}
-    return cls.__name__, plain
+    return Identity(
+        cls.__name__, plain, _derived(agent, plain), agent.problem, agent.remembers_links
+    )
+
+
+def _derived(agent: Agent, plain: dict[str, Any]) -> list[str]:
+    """The parameters that have the value which the agent would work out from its problem."""
+    signature = parameters_of(type(agent))
+    open_ended = [k for k, v in plain.items() if signature[k].default is None and v is not None]
+
+    def is_default(name: str) -> bool:
+        others = {
+            k: getattr(agent, k) for k in list(signature)[1:] if k != name and hasattr(agent, k)
+        }
+        try:
+            return bool(getattr(type(agent)(agent.problem, **others), name) == plain[name])
+        except (TypeError, ValueError):
+            return False
+
+    return list(filter(is_default, open_ended))
 
 
 def next_slot(obs: Observation) -> int:

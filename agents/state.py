@@ -9,7 +9,7 @@ import json
 import math
 from collections import deque
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,17 +35,33 @@ STORED_AS: Mapping[str, Mapping[str, str]] = {
 Assignment = tuple[object, str, Any]
 
 
-def saved(owner: Any, name: str, parameters: dict[str, Any], problem: Problem) -> dict[str, Any]:
+class Identity(NamedTuple):
+    """What an agent must share with a state to load it.
+
+    Attributes:
+        parameters: those that are numbers or words.
+        derived: the parameters that were left to the agent, and so may follow the problem.
+    """
+
+    name: str
+    parameters: dict[str, Any]
+    derived: list[str]
+    problem: Problem
+    remembers_links: bool
+
+
+def saved(owner: Any, identity: Identity) -> dict[str, Any]:
     """The state of `owner`, whose `memory` lists the attributes that make it."""
-    memory = _fields(owner)
-    parts = (FORMAT, name, parameters, _fingerprint(problem), memory, _digest(memory))
-    return dict(zip(PARTS, parts, strict=True))
+    memory, (name, parameters, derived, *_) = _fields(owner), identity
+    network, structure = _fingerprints(identity)
+    parts = (FORMAT, name, parameters, network, memory, _digest(memory))
+    # The first release wrote neither of these two, and passes over them.
+    return dict(zip(PARTS, parts, strict=True)) | {"structure": structure, "derived": derived}
 
 
-def restore(
-    owner: Any, name: str, parameters: dict[str, Any], problem: Problem, state: Any
-) -> None:
+def restore(owner: Any, identity: Identity, state: Any) -> None:
     """Give `owner` a state from `saved`. One that is refused changes nothing."""
+    name, parameters, derived, *_ = identity
     if not isinstance(state, Mapping) or "format" not in state:
         raise InputError(
             "This is not a saved state. Pass the dictionary that state() returned; if it is in a "
@@ -60,13 +76,18 @@ def restore(
         raise InputError("The state was damaged or edited after it was saved. Use another copy.")
     if state["agent"] != name:
         raise InputError(f"The state is that of {state['agent']!r}, so {name!r} cannot load it.")
-    if state["network"] != _fingerprint(problem):
+    network, structure = _fingerprints(identity)
+    if state["network"] != network and state.get("structure") != structure:
         raise InputError(
-            "The state was saved on another network. Build the agent with the same capacities, "
-            "link costs and congestion, or start it afresh."
+            "The state was saved on another network. Only capacities may change, so build the "
+            "agent with the same links, link costs, congestion and deadlines, or start it afresh."
+            if "structure" in state
+            else "The state was saved on another network, by a release that cannot tell what "
+            "changed. To change a capacity, load it with the old ones and save it again first."
         )
     for key, value in state["parameters"].items():
-        if parameters.get(key, value) != value:
+        follows = key in derived and key in state.get("derived", ())
+        if parameters.get(key, value) != value and not follows:
             raise InputError(
                 f"The state was saved with {key}={value!r}, and this agent has "
                 f"{key}={parameters[key]!r}. Build it with {key}={value!r}."
@@ -101,9 +122,16 @@ def _digest(data: Any) -> str:
     return hashlib.sha256(json.dumps(canonical, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _fingerprint(problem: Problem) -> str:
-    facts = problem.fingerprint()
-    return _digest([fact.tolist() if isinstance(fact, np.ndarray) else fact for fact in facts])
+def _fingerprints(identity: Identity) -> tuple[str, str]:
+    """Hashes of the problem with its capacities, and without them."""
+    problem = identity.problem
+    (queues, series, *rest), (low, high) = problem.fingerprint(), problem.action_bounds
+
+    def with_bounds(*bounds: Any) -> str:
+        facts = queues, series, *bounds, *rest
+        return _digest([fact.tolist() if isinstance(fact, np.ndarray) else fact for fact in facts])
+
+    return with_bounds(low, high), with_bounds(low < high if identity.remembers_links else len(low))
 
 
 def _attributes(owner: Any) -> dict[str, str]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from cloudnet_env.errors import InputError
 
 Array = NDArray[np.float64]
+Shared = TypeVar("Shared")
 
 MAX_LINKS = 4_000_000
 MAX_SLOTS = 10_000_000
@@ -69,8 +70,14 @@ def checked_array(
         else:
             rule = "must not be negative"
         raise InputError(f"{name} {rule}, but {name}{list(where) or ''} is {bad}")
-    array.flags.writeable = False
-    return array
+    return read_only(array)
+
+
+def read_only(values: Shared) -> Shared:
+    """`values`, which no run can now change under another if they are an array."""
+    if isinstance(values, np.ndarray):
+        values.flags.writeable = False
+    return values
 
 
 def checked_number(name: str, value: Any, *, positive: bool = False) -> float:

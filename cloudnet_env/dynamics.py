@@ -48,9 +48,16 @@ class Dynamics:
         finite = np.isfinite(array)
         if np.count_nonzero(finite) < finite.size:
             where = np.argwhere(~finite)[0]
+            low, high = self.problem.action_bounds
+            hint = ""
+            if np.isnan(array[tuple(where)]) and (finite | (low == high)).all():
+                hint = (
+                    ". That entry's bounds are equal, as on an absent link, so rescaling it "
+                    "divides by 0. Use CloudNetRL-v0, or cloudnet_env.learning.ScaleAction."
+                )
             raise InputError(
                 "The action must be finite (no NaN or infinity), "
-                f"but action{where.tolist()} is {array[tuple(where)]}"
+                f"but action{where.tolist()} is {array[tuple(where)]}{hint}"
             )
         return array.astype(np.float64, copy=False)
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cloudnet_env import derived
-from cloudnet_env.checks import Array
+from cloudnet_env.checks import Array, checked_array, read_only, unknown
 from cloudnet_env.errors import InputError
 
 # θ_t: what one slot reveals, by name. An observation holds these keys, so it serves as a Slot.
@@ -39,6 +40,11 @@ class Plan:
     blocks: tuple[Array, ...]
     costs: Array
     shortfall: Array
+
+    def __post_init__(self) -> None:
+        # Every run on an episode shares its plans.
+        for values in (*self.blocks, self.costs, self.shortfall):
+            read_only(values)
 
     def action(self, slot: int) -> Array:
         """The action of a slot, counted from 0."""
@@ -198,7 +204,7 @@ class Problem(ABC):
 
     def fingerprint(self) -> list[Any]:
         """What an agent's saved state depends on. A live system may change anything else."""
-        return [self.constraint_size, self.slot_shapes, *self.action_bounds]
+        return [self.constraint_size, self.slot_shapes]
 
     @property
     def start_queues(self) -> Array:
@@ -302,6 +308,17 @@ class Problem(ABC):
                     f"so the {name} optimum would be that of another problem. Override both, "
                     "write the problem with convex_scenario, or pass track_regret=False."
                 )
+
+    @property
+    def usual_readings(self) -> Slot:
+        """What a live system is taken to have read, where it leaves a series out."""
+        return {}
+
+    def checked_rows(self, name: str, rows: ArrayLike, count: int | str = "slots") -> Array:
+        """A user's readings of one series, with a row for each of `count` slots. See `check`."""
+        if name not in self.slot_shapes:
+            raise unknown("series", name, self.slot_shapes)
+        return checked_array(name, rows, (count, *self.slot_shapes[name]), signed=True)
 
     def _undefined(self, name: str) -> InputError:
         return InputError(

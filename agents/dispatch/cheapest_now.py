@@ -2,6 +2,7 @@
 
 from agents.base import Agent, dispatch_problem
 from cloudnet_env.checks import Array
+from cloudnet_env.dispatch.ledger import SHOWN_AS
 from cloudnet_env.dispatch.optima import serve_at_once
 from cloudnet_env.problem import Observation, Problem
 
@@ -20,9 +21,8 @@ class CheapestNow(Agent):
         self._dispatch = dispatch_problem(self)
 
     def act(self, obs: Observation) -> Array:
-        problem = self._dispatch
-        costs = problem.known_costs(obs)[:1] if problem.price_lead else problem.unit_cost(obs)[None]
-        on_hand = obs["queues"] + obs["next_arrivals"]
-        return serve_at_once(problem.network, costs, on_hand[None], obs["next_capacity"][None])[0][
-            0
-        ]
+        problem, latest = self._dispatch, obs
+        if problem.price_lead:
+            latest = {name: obs[SHOWN_AS[name]][0] for name in problem.leads}
+        slot = problem.unit_cost(latest), obs["queues"] + obs["next_arrivals"], obs["next_capacity"]
+        return serve_at_once(problem.network, *(values[None] for values in slot))[0][0]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from agents.base import Agent, next_slot
 from agents.planner.models import MODELS, CloudModel
-from cloudnet_env.checks import Array, checked_array, checked_count, unknown
+from cloudnet_env.checks import Array, checked_array, checked_count
 from cloudnet_env.errors import InputError, SolverError
 from cloudnet_env.problem import Info, Observation, Problem, Series
 
@@ -80,24 +80,13 @@ class Planner(Agent):
 
         Args:
             past: `prices` (n, K) and `arrivals` (n, J), and any other series of the problem's
-                slots, each ending with the slot before the coming one. The last 1,024 rows are used. In the
-                dispatch model, any of them may be left out.
+                slots, each ending with the slot before the coming one. The last 1,024 rows are
+                used. In the dispatch model, any of them may be left out.
         """
-        shapes = self.problem.slot_shapes
-        for name in past.keys() - shapes.keys():
-            raise unknown("series", name, shapes)
-        checked = {
-            name: checked_array(
-                name,
-                rows,
-                ("slots", *shapes[name]),
-                signed=name == "prices",
-                unlimited=name == "center_capacity",
-            )
-            for name, rows in past.items()
-        }
-        if "prices" in checked:
-            self.problem.check(checked)
+        checked = {name: self.problem.checked_rows(name, rows) for name, rows in past.items()}
+        if missing := sorted(self._model.needs_past - checked.keys()):
+            raise InputError(f"warm_up also needs the past {' and '.join(missing)}.")
+        self.problem.check(checked)
         outlook = self._model.start()[0]
         outlook.warm_up(checked)
         outlook.given = self._outlook.given

@@ -17,7 +17,7 @@ from cloudnet_env.problem import Observation
 # Steps double in length as they get further ahead, and there are this many of each length.
 STEPS_PER_LENGTH = 12
 # A price that is not known yet is lowered by this many deviations of its error.
-DISCOUNT = 0.3
+DISCOUNT = 0.25
 # The capacity held back for arrivals, in deviations of their forecast: RESERVE in every later slot,
 # and BUFFER·√n more over the next n.
 RESERVE, BUFFER = 0.5, 2.5

@@ -26,6 +26,7 @@ class CloudModel:
 
     def __init__(self, agent: Agent) -> None:
         self._problem = cloud_problem(agent)
+        self.needs_past = set(self._problem.slot_shapes)
         if self._problem.constraint_size > MAX_QUEUES:
             raise InputError(
                 f"The planner takes up to {MAX_QUEUES:,} nodes and centers in all, and this "
@@ -62,6 +63,7 @@ class DispatchModel:
     """The dispatch model."""
 
     last_resort = "runs all the work at home"
+    needs_past: frozenset[str] = frozenset()
 
     def __init__(self, agent: Agent) -> None:
         self._problem = problem = dispatch_problem(agent)

@@ -6,7 +6,6 @@ from agents.planner.forecast import RECENT, Forecaster
 from agents.planner.period import periods
 from cloudnet_env.checks import Array
 from cloudnet_env.cloud import CloudProblem
-from cloudnet_env.errors import InputError
 from cloudnet_env.problem import Series, Slot
 
 # The slots that are remembered. Nothing that is kept grows past this.
@@ -78,13 +77,10 @@ class Outlook:
     def warm_up(self, past: Series) -> None:
         """Learn from series that end with the slot before the coming one."""
         names = self.problem.slot_shapes
-        if names.keys() - past.keys():
-            raise InputError(f"On a cloud network, the past must have {' and '.join(names)}.")
-        given, slots = dict(self.given), min(WINDOW, *(len(past[name]) for name in names))
+        slots = min(WINDOW, *(len(past[name]) for name in names))
         for slot in range(-slots, 0):
             self.ahead(1)
             self.observe({name: past[name][slot] for name in names})
-        self.given = given
 
     def skip(self) -> None:
         """Let a slot pass of which nothing is known. Its forecast stands in for it."""

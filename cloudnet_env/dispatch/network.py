@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cloudnet_env.checks import Array
+from cloudnet_env.checks import Array, read_only
 
 Indices = NDArray[np.intp]
 
@@ -36,6 +36,10 @@ class DispatchNetwork:
     node_names: tuple[str, ...]
     center_names: tuple[str, ...]
 
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            read_only(value)
+
     def __repr__(self) -> str:
         return f"<DispatchNetwork of {self.mapping_nodes} queues and {self.data_centers} centers>"
 
@@ -55,17 +59,17 @@ class DispatchNetwork:
     @cached_property
     def bound(self) -> Array:
         """(J, K) the most that a link can carry in a slot."""
-        return np.minimum(self.link_capacity, self.center_capacity)
+        return read_only(np.minimum(self.link_capacity, self.center_capacity))
 
     @cached_property
     def links(self) -> tuple[Indices, ...]:
         """The queue (L,) and the center (L,) of each link that can carry work."""
-        return np.nonzero(self.bound)
+        return tuple(map(read_only, np.nonzero(self.bound)))
 
     @cached_property
     def at_home(self) -> NDArray[np.bool_]:
         """(J, K) whether a link leads to its queue's home."""
-        return np.equal.outer(self.home, np.arange(self.data_centers))
+        return read_only(np.equal.outer(self.home, np.arange(self.data_centers)))
 
     def flows(self, action: Array) -> Array:
         """An action (..., J·K) as (..., J, K)."""

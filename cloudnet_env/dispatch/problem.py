@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cloudnet_env.checks import (
     MAX_SLOTS,
@@ -153,16 +154,19 @@ class DispatchProblem(Problem):
             if series[name].min() < 0:
                 checked_array(name, series[name], None)
 
+    @property
+    def usual_readings(self) -> Slot:
+        return {"center_capacity": self.network.center_capacity}
+
+    def checked_rows(self, name: str, rows: ArrayLike, count: int | str = "slots") -> Array:
+        if name == "center_capacity":
+            rows = checked_array(name, rows, None, unlimited=True)
+        return super().checked_rows(name, rows, count)
+
     def unit_cost(self, slot: Mapping[str, Array]) -> Array:
         """The energy cost (..., K) of a unit of work, with its carbon, shaped as the prices."""
         carbon = self.carbon_price * slot["carbon"] if self.carbon_price else 0.0
         return self.network.energy * (slot["prices"] + carbon)
-
-    def known_costs(self, observation: Observation) -> Array:
-        """`unit_cost` (..., lead, K) of the slots that an observation shows ahead."""
-        if not self.price_lead:
-            return self.unit_cost(observation)[..., None, :][..., :0, :]
-        return self.unit_cost({name: observation[SHOWN_AS[name]] for name in self.leads})
 
     def project(self, action: Array) -> Array:
         return np.clip(action, *self.action_bounds)

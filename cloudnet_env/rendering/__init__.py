@@ -46,7 +46,7 @@ class Renderer:
     def _drawn(self, snapshot: Snapshot) -> Any:
         from cloudnet_env.rendering.picture import Picture
 
-        self._picture = self._picture or Picture(snapshot.network)
+        self._picture = self._picture or Picture(snapshot)
         return self._picture.draw(snapshot)
 
     def close(self) -> None:

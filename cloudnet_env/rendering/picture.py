@@ -12,16 +12,21 @@ from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from cloudnet_env.checks import Array
-from cloudnet_env.network import Network
-from cloudnet_env.rendering.snapshot import Snapshot, figure, label
+from cloudnet_env.rendering.snapshot import Snapshot, label, short
 
 # In pixels, as are all the places below. Video codecs want multiples of 16.
 WIDTH, HEIGHT = 960, 544
 TOP, BOTTOM = 476, 44
 NODES_X, CENTERS_X, BAR = 300, 572, 76
 NODE_COLUMNS = {"arrivals": 122, "queue": 208}
-CENTER_COLUMNS = {"queue": 588, "served": 674, "price": 760}
-COLOURS = {"arrivals": "#A6D4F2", "served": "#A6D4F2", "queue": "#F2B48A", "price": "#9FDCC5"}
+CENTER_COLUMNS = (588, 674, 760)
+COLOURS = {
+    "arrivals": "#A6D4F2",
+    "served": "#A6D4F2",
+    "queue": "#F2B48A",
+    "price": "#9FDCC5",
+    "capacity": "#DDDDDD",
+}
 NEGATIVE = "#E3B5D0"
 USE = colormaps["cividis_r"]
 MOST_LABELS, MOST_LINKS = 28, 1500
@@ -30,8 +35,8 @@ MOST_LABELS, MOST_LINKS = 28, 1500
 class Picture:
     """One figure for a network, redrawn for each frame."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, first: Snapshot) -> None:
+        self._network = network = first.network
         self._canvas = FigureCanvasAgg(Figure((WIDTH / 100, HEIGHT / 100), 100, facecolor="white"))
         self._axes = axes = self._canvas.figure.add_axes((0, 0, 1, 1))
         axes.set(xlim=(0, WIDTH), ylim=(0, HEIGHT), autoscale_on=False)
@@ -41,7 +46,7 @@ class Picture:
         axes.add_collection(self._links)
         self._node_rows, self._nodes = self._side(network.node_names, NODES_X, NODE_COLUMNS)
         self._center_rows, self._centers = self._side(
-            network.center_names, CENTERS_X, CENTER_COLUMNS
+            network.center_names, CENTERS_X, dict(zip(first.centers, CENTER_COLUMNS, strict=True))
         )
         self._text((NODES_X + CENTERS_X) / 2, TOP + 14, "flows", ha="center", weight="bold")
         self._text(NODES_X + 52, 20, "link idle", ha="right")
@@ -85,14 +90,18 @@ class Picture:
             (self._center_rows, self._centers, snapshot.centers),
         )
         # All amounts of work share a scale, so that a queue can be read against a slot's load.
-        amounts = [v.max() for _, _, side in sides for name, v in side.items() if name != "price"]
-        work = max(*amounts, self._network.center_capacity.max())
+        amounts = [
+            v for *_, side in sides for k, v in side.items() if k not in ("price", "capacity")
+        ]
+        # A capacity that all this work could not fill would shrink every bar to nothing.
+        capacity = min(self._network.center_capacity.max(), sum(v.sum() for v in amounts))
+        work = max(capacity, *(v.max() for v in amounts))
         for rows, parts, columns in sides:
             half = min(10, 0.4 * (TOP - BOTTOM) / len(rows))
             for heading, (left, bars, texts) in parts.items():
                 values = columns[heading]
                 full = abs(values).max() if heading == "price" else work
-                rights = left + BAR * abs(values) / (full or 1.0)
+                rights = left + BAR * np.minimum(abs(values) / (full or 1.0), 1.0)
                 bars.set_verts(
                     [
                         [(left, y - half), (right, y - half), (right, y + half), (left, y + half)]
@@ -101,7 +110,7 @@ class Picture:
                 )
                 bars.set_facecolor([NEGATIVE if v < 0 else COLOURS[heading] for v in values])
                 for text, value in zip(texts, values, strict=False):
-                    text.set_text(figure(value))
+                    text.set_text(short(value))
         with warnings.catch_warnings():
             # The box that stands for a missing letter already says so.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
@@ -109,15 +118,17 @@ class Picture:
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
 
     def _draw_links(self, flows: Array) -> None:
-        """Width stands for the flow, and colour for its share of the link's capacity."""
+        """Width stands for the flow, and colour for its share of the most that the link can carry."""
         capacity = self._network.link_capacity
         present = np.flatnonzero(capacity)
+        thickest = min(capacity.max(), max(flows.sum() / 4, flows.max())) or 1.0
         largest = present[np.argsort(flows.flat[present])[-MOST_LINKS:]]
         j, k = np.unravel_index(largest, flows.shape)
         ends = zip(self._node_rows[j], self._center_rows[k], strict=True)
         self._links.set_segments([[(NODES_X, start), (CENTERS_X, end)] for start, end in ends])
         widest = min(9, 100 / max(flows.shape))
-        self._links.set_linewidth(list(widest * (0.03 + flows[j, k] / (capacity.max() or 1.0))))
-        self._links.set_color(USE(flows[j, k] / capacity[j, k]).tolist())
+        self._links.set_linewidth(list(widest * (0.03 + flows[j, k] / thickest)))
+        most = np.minimum(capacity[j, k], self._network.center_capacity[k])
+        self._links.set_color(USE(flows[j, k] / np.where(most > 0, most, 1.0)).tolist())
         cut = f"the {len(j):,} busiest of {len(present):,} links; " * (len(j) < len(present))
         self._footnote.set_text(f"{cut}wider lines carry more")

@@ -1,6 +1,6 @@
-"""A frame as text: the flows as a matrix, with the nodes' and the centers' figures around it."""
+"""A frame as text: the flows as a matrix, with the nodes' and the centers' values around it."""
 
-from cloudnet_env.rendering.snapshot import Snapshot, figure, label
+from cloudnet_env.rendering.snapshot import Snapshot, label, short
 
 MOST_NODES, MOST_CENTERS = 30, 12
 
@@ -13,12 +13,12 @@ def as_text(snapshot: Snapshot) -> str:
     rows = [["flow to", *(label(network.center_names[k]) for k in centers), *snapshot.nodes]]
     for j in nodes:
         links = [
-            figure(snapshot.flows[j, k]) if network.link_capacity[j, k] else "-" for k in centers
+            short(snapshot.flows[j, k]) if network.link_capacity[j, k] else "-" for k in centers
         ]
-        own = [figure(column[j]) for column in snapshot.nodes.values()]
+        own = [short(column[j]) for column in snapshot.nodes.values()]
         rows.append([label(network.node_names[j]), *links, *own])
     for heading, column in snapshot.centers.items():
-        rows.append([heading, *(figure(column[k]) for k in centers), *[""] * len(snapshot.nodes)])
+        rows.append([heading, *(short(column[k]) for k in centers), *[""] * len(snapshot.nodes)])
 
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = [

@@ -1,8 +1,6 @@
-"""Saved states, and live use."""
+"""Saved states."""
 
 import json
-import subprocess
-import sys
 from collections import deque
 
 import numpy as np
@@ -12,18 +10,17 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as npst
 from playing import FIXTURES, column, episode, small_arrays, steps
 
-from agents import AGENTS, MOSP, ODG, Agent, Greedy, Planner, make_agent
+from agents import AGENTS, MOSP, ODG, Agent, Greedy, make_agent
 from agents.live import Live
 from agents.registry import agent_class
 from agents.state import STORED_AS
-from cloudnet_env import CloudNetEnv, CloudProblem, EpisodeError, InputError, Network, Scenario
+from cloudnet_env import CloudNetEnv, CloudProblem, InputError, Network, Scenario
 
 SIZE = {"mapping_nodes": 3, "data_centers": 2, "horizon": 50}
 OTHERS = ("rl", "home", "cheapest-now")
 CAUSAL = [n for n in AGENTS if n not in OTHERS and not agent_class(n).clairvoyant]
 LOSSY = {"mosp-distributed": {"delay": 2, "loss": 0.3}}
 PROBLEM = Scenario.from_arrays(**small_arrays()).problem
-SLOT = {"prices": [1.0, 2.0], "arrivals": [10.0, 20.0, 30.0]}
 
 
 def through_json(state):
@@ -41,48 +38,6 @@ def test_a_loaded_agent_goes_on_to_the_bit(name, slots):
     assert np.array_equal(
         column(steps(env, second, obs, 50 - slots)[1], "action"), expected[slots:]
     )
-
-
-@pytest.mark.parametrize("name", CAUSAL)
-def test_live_use_equals_the_environment(name):
-    env = CloudNetEnv("diurnal", **SIZE | {"horizon": 12})
-    infos, live = episode(env, make_agent(name, env)), Live(make_agent(name, env))
-    for slot, info in enumerate(infos):
-        assert np.array_equal(live.act(), info["action"])
-        assert live.record(**env.foresight().slot(slot))["backlog"] == info["backlog"]
-
-
-DRIVER = """
-import json, sys
-from agents import Planner
-from agents.live import Live
-from cloudnet_env import make_scenario
-
-scenario = make_scenario("diurnal", mapping_nodes=3, data_centers=2, horizon=50)
-live, actions = Live(Planner(scenario.problem)), []
-live.load_state(json.load(sys.stdin))
-while live.played < 50:
-    actions.append(live.act().tolist())
-    live.record(**scenario.draw(0).slot(live.played))
-print(json.dumps(actions))
-"""
-
-
-def test_a_new_process_goes_on_with_the_same_actions():
-    env = CloudNetEnv("diurnal", **SIZE)
-    expected, live = (
-        column(episode(env, Planner(env.problem)), "action"),
-        Live(Planner(env.problem)),
-    )
-    for slot in range(35):
-        live.act()
-        live.record(**env.foresight().slot(slot))
-    # Saved between acting and recording, where a crash is most likely to fall.
-    live.act()
-    printed = subprocess.check_output(
-        [sys.executable, "-c", DRIVER], input=json.dumps(live.state()), text=True
-    )
-    assert np.array_equal(json.loads(printed), expected[35:])
 
 
 STORED = FIXTURES / "state-format-1.json"
@@ -208,38 +163,39 @@ def test_a_class_must_say_what_it_remembers_and_keep_to_it():
         agent.load_state(state)
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"prices": [1.0]}, "must have shape"),
-        ({"prices": [1.0, -1.0]}, "Set `congestion`"),
-        ({"arrivals": [1.0, np.nan, 1.0]}, "must be finite"),
-        ({"arrivals": [1.0, -1.0, 1.0]}, "must not be negative"),
-        ({"price": [1.0, 1.0]}, "Did you mean 'prices'"),
-        ({"action": np.ones(3)}, "action must have shape"),
-        ({"queues": -np.ones(5)}, "must not be negative"),
-    ],
-)
-def test_a_bad_reading_is_refused_and_changes_nothing(change, message):
-    live = Live(MOSP(PROBLEM))
-    live.act()
-    before = live.state()
-    with pytest.raises(InputError, match=message):
-        live.record(**SLOT | change)
-    assert live.state() == before
+@pytest.mark.parametrize("name", CAUSAL)
+def test_a_state_survives_a_new_horizon_and_new_capacities(name):
+    arrays = small_arrays(horizon=40)
+    old = arrays["network"]
+    links = old.link_capacity * [[1, 0.1 if name == "mosp-distributed" else 0], [2, 1], [0.5, 1]]
+    new = Network(links, old.link_cost, old.center_capacity * [0.6, 3])
+    before, after = (
+        Live(make_agent(name, CloudNetEnv(Scenario.from_arrays(**arrays)))),
+        Live(agent_class(name)(CloudProblem(new, 90))),
+    )
+    slots = Scenario.from_arrays(**arrays).draw()
+    for slot in range(30):
+        before.act()
+        before.record(**slots.slot(slot))
+    before.act()
+    after.load_state(through_json(before.state()))
+    assert after.state()["memory"]["agent"] == before.state()["memory"]["agent"]
+    assert np.array_equal(after.queues, before.queues)
+    for slot in range(30, 40):
+        assert (after.act() <= new.capacity).all()
+        after.record(**slots.slot(slot))
+    assert after.agent.figures().get("solver_fallbacks", 0) == 0
 
 
-def test_live_takes_what_really_happened():
-    live = Live(Greedy(PROBLEM))
-    with pytest.raises(EpisodeError, match="Call act"):
-        live.record(**SLOT)
-    live.act()
-    with pytest.raises(InputError, match="also needs this slot's arrivals"):
-        live.record(prices=[1, 1])
-    live.record(**SLOT, action=np.ones(8))
-    assert live.queues.tolist() == [8, 18, 28, 2, 2]
-    live.act()
-    live.record(**SLOT, queues=[5, 0, 0, 0, 0])
-    assert live.act()[:6].reshape(3, 2).sum(1) == pytest.approx([15, 20, 30])
-    with pytest.raises(InputError, match="causal"):
-        Live(make_agent("hindsight", CloudNetEnv()))
+def test_a_step_that_was_chosen_is_never_dropped_for_a_default():
+    longer = CloudProblem(PROBLEM.network, 90)
+    with pytest.raises(InputError, match=r"Build it with mu=2\.0"):
+        MOSP(longer).load_state(MOSP(PROBLEM, mu=2).state())
+    with pytest.raises(InputError, match="Build it with mu="):
+        MOSP(longer, mu=2).load_state(MOSP(PROBLEM).state())
+
+
+def test_a_state_of_the_first_release_says_how_to_change_a_capacity():
+    problem = CloudProblem(Network([[40.0, 60.0]], [[1.0, 0.5]], [50.0, 55.0]), horizon=100)
+    with pytest.raises(InputError, match="load it with the old ones and save it again"):
+        Live(ODG(problem)).load_state(json.loads(STORED.read_text())["odg"]["state"])

@@ -11,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from moviepy import VideoFileClip
 
 from cloudnet_env import EpisodeError, InputError, Network, Scenario, parallel_env
+from cloudnet_env.dispatch import dispatch_scenario
 
 matplotlib.use("agg")
 ACTION = [6.0, 0.0, 2.0, 4.0, 5.0, 1.0]
@@ -134,3 +135,20 @@ def test_what_cannot_be_rendered_says_why(convex):
     env.reset(seed=0)
     with pytest.raises(InputError, match="not a cloud network"):
         env.render()
+
+
+def test_the_dispatch_model_shows_its_capacities_and_its_late_work():
+    scenario = dispatch_scenario([[-4, 9]], [[5, 2]], [3, np.inf], [0, 1], center_names=["a", "b"])
+    frames = {}
+    for mode in ("ansi", "rgb_array"):
+        env = gym.make("CloudNet-v0", scenario=scenario, render_mode=mode)
+        env.reset()
+        opening = env.render()
+        env.step([5, 0, 0, 2])
+        frames[mode] = env.render()
+    lines = [" ".join(line.split()) for line in frames["ansi"].splitlines()]
+    assert lines[0] == "dispatch, slot 1 of 1: cost 6, backlog 2, late 2"
+    assert {"node 1 3 - 5 2", "capacity 3 unlimited", "served 3 2", "price -4 9"} <= set(lines)
+    # The bars of the work served are not shrunk to nothing beside an unlimited capacity.
+    served = (frames["rgb_array"][:, 674:750] == [0xA6, 0xD4, 0xF2]).all(-1)
+    assert served.sum() > 400 and not (opening[:, 674:750] == [0xA6, 0xD4, 0xF2]).all(-1).any()
