@@ -5,7 +5,7 @@ import os
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -23,8 +23,6 @@ KEYS = ("format", "seeds", "limit", "scenarios", "agents")
 MAX_RUNS = 1_000_000
 MAX_FILE_BYTES = 2**20
 
-GridLike = str | os.PathLike[str] | Mapping[str, Any]
-
 
 @dataclass(frozen=True)
 class ScenarioPoint:
@@ -33,6 +31,13 @@ class ScenarioPoint:
     name: str
     source: Any
     arguments: dict[str, Any]
+
+    @property
+    def family(self) -> tuple[object, str]:
+        """What it shares with the points that differ only in `network_seed`: a source and a title."""
+        shown = [f"{k} = {v}" for k, v in sorted(self.arguments.items()) if k != "network_seed"]
+        source = id(self.source) if isinstance(self.source, Scenario) else self.name
+        return source, ", ".join([self.name, *shown])
 
     def make(self, specs: tuple[AgentSpec, ...]) -> Scenario:
         """The scenario, less any part on which one of `specs` was trained."""
@@ -64,8 +69,13 @@ class Grid:
         return len(self.scenarios), len(self.specs), len(self.seeds)
 
 
+GridLike = str | os.PathLike[str] | Mapping[str, Any] | Grid
+
+
 def read_grid(source: GridLike) -> Grid:
     """The grid of a TOML file, whose paths are relative to it, or of a mapping of the same form."""
+    if isinstance(source, Grid):
+        return source
     if isinstance(source, Mapping):
         return _grid({"format": FORMAT, **source}, Path())
     if not isinstance(source, str | os.PathLike):
@@ -151,7 +161,13 @@ def _scenario(
 
 def _agent(point: dict[str, Any], folder: Path) -> AgentSpec:
     name = point.pop("name")
-    label = AgentSpec.of((name, point)).label
-    if isinstance(point.get("path"), str | os.PathLike):
-        point["path"] = str(folder / os.path.expanduser(point["path"]))
-    return AgentSpec(label, name, point)
+    return located(AgentSpec.of((name, point)), folder)
+
+
+def located(spec: AgentSpec, folder: Path) -> AgentSpec:
+    """The spec with `~` expanded in its `path`, and a relative one taken from `folder`."""
+    path = spec.parameters.get("path")
+    if not isinstance(path, str | os.PathLike):
+        return spec
+    parameters = spec.parameters | {"path": str(folder / os.path.expanduser(path))}
+    return replace(spec, parameters=parameters)

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
+from cloudnet_env.phantom import OVERSHOOT_FACTOR
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running.provenance import digest
 from cloudnet_lab.running.spec import AgentSpec
@@ -44,7 +46,7 @@ class Keys:
         def key(seed: int) -> str:
             episode, contents = scenario.draw(seed), Contents(self._sources)
             slots = *contents.named(episode.series), episode.mean_prices
-            return digest((fixed.key, 2, *slots))[:LENGTH]
+            return digest((fixed.key, 2, *slots, *_revised(episode)))[:LENGTH]
 
         if scenario.recorded:
             return [key(0)] * len(seeds), fixed.modules
@@ -84,6 +86,17 @@ class Keys:
         reach = Reach(self._sources, walk, REVISIONS, imports)
         self._own += [reach] * bool(reach.modules)
         return reach
+
+
+def _revised(episode: Episode) -> list[str]:
+    """Mark the cloud's episodes that the first release measured wrongly, or with no caveat."""
+    if episode.problem.model != "cloud":
+        return []
+    prices, arrivals = episode.series["prices"], episode.series["arrivals"]
+    network = episode.problem.network  # type: ignore[attr-defined]
+    widest = max(network.link_capacity.sum(1).max(), network.center_capacity.max())
+    unlimited = widest > OVERSHOOT_FACTOR * arrivals.sum(1).max()
+    return ["phantom work"] * bool(unlimited or prices.min() < 0)
 
 
 def files_key(spec: AgentSpec) -> str:

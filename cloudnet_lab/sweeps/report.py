@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from cloudnet_lab.reporting.page import Picture, Section, write_page
 from cloudnet_lab.reporting.plots import from_zero
@@ -24,9 +24,11 @@ from cloudnet_lab.reporting.style import (
 )
 from cloudnet_lab.reporting.table import Table
 from cloudnet_lab.running import provenance
+from cloudnet_lab.running.conventions import Column
 from cloudnet_lab.running.spec import describe
 from cloudnet_lab.sweeps.runs import Runs
-from cloudnet_lab.sweeps.selection import Study, best_table, studies
+from cloudnet_lab.sweeps.selection import best_table, frontier
+from cloudnet_lab.sweeps.study import Study, studies
 
 MOST_PICTURED_STUDIES = 12
 MOST_MAPS = 3
@@ -63,7 +65,8 @@ def write_report(path: Path, result: Runs) -> None:
 
 
 def _pictures(study: Study) -> list[Picture]:
-    scores = study.mean("score")
+    usual, scores = study.convention, study.mean("score")
+    mapped = usual.frontier[::-1] if usual.marks_frontier else usual.columns[:1]
     if not np.isfinite(scores).any():
         return []
     caption = "A point a setting. The line joins those that no other causal one beats on both."
@@ -76,23 +79,20 @@ def _pictures(study: Study) -> list[Picture]:
         if not swept or not np.isfinite(scores[rows]).any():
             continue
         for pair in islice(combinations(swept, min(2, len(swept))), MOST_MAPS):
-            rest = ", at the best of its other parameters" * (len(swept) > 2)
-            figure = _heat_figure(name, {key: values[key] for key in pair}, scores[rows])
-            pictures.append(Picture(figure, f"Mean score of {name}{rest}. The best is boxed."))
+            rest = ", at the least over its other parameters" * (len(swept) > 2)
+            for column in mapped:
+                means = study.mean(column.measure)[rows]
+                figure = _heat_figure(name, column, {key: values[key] for key in pair}, means)
+                what = column.heading.removeprefix("mean ")
+                pictures.append(
+                    Picture(figure, f"Mean {what} of {name}{rest}. The least is boxed.")
+                )
     return pictures
 
 
-def frontier(backlog: np.ndarray, cost: np.ndarray) -> list[int]:
-    """The points that no other beats on both figures, by rising backlog."""
-    kept: list[int] = []
-    for point in np.lexsort((cost, backlog)):
-        if np.isfinite(cost[point]) and (not kept or cost[point] < cost[kept[-1]]):
-            kept.append(int(point))
-    return kept
-
-
 def _frontier_figure(study: Study) -> Figure:
-    backlog, cost, agents = study.mean("mean_backlog"), study.mean("mean_cost"), study.agents()
+    across, up = study.convention.frontier
+    x, y, agents = study.mean(across.measure), study.mean(up.measure), study.agents()
     styles = line_styles({name: name.endswith(" *") for name in agents})
     figure = new_figure()
     axes = figure.subplots()
@@ -100,34 +100,38 @@ def _frontier_figure(study: Study) -> Figure:
     for place, (name, rows) in enumerate(agents.items()):
         colour, marker = styles[name]["color"], styles[name]["marker"]
         look = {"color": colour, "markerfacecolor": colour if marker else "white", "markersize": 5}
-        handles += axes.plot(backlog[rows], cost[rows], marker or "osD^v"[place % 5], **look)
+        handles += axes.plot(x[rows], y[rows], marker or "osD^v"[place % 5], **look)
     causal = np.array(
         [r for name, rows in agents.items() if styles[name]["marker"] for r in rows], int
     )
-    edge = causal[frontier(backlog[causal], cost[causal])]
-    handles += axes.plot(backlog[edge], cost[edge], color="#222222", linewidth=0.9, zorder=1)
-    from_zero(axes, "x", backlog[np.isfinite(backlog)])
-    tidy(axes, "mean backlog", "mean cost", "Cost against backlog")
-    axes.xaxis.set_major_formatter(FuncFormatter(short_number))
+    edge = causal[frontier(x[causal], y[causal])]
+    handles += axes.plot(x[edge], y[edge], color="#222222", linewidth=0.9, zorder=1)
+    from_zero(axes, "x", x[np.isfinite(x)])
+    tidy(axes, across.heading, up.heading, f"{up.heading.capitalize()} against {across.heading}")
+    axes.xaxis.set_major_formatter(
+        PercentFormatter(1) if across.form == "share" else FuncFormatter(short_number)
+    )
     legend(figure, handles, [*agents, "frontier"])
     return figure
 
 
-def _heat_figure(agent: str, values: dict[str, list[Any]], scores: np.ndarray) -> Figure:
-    """The least score at each pair of values. One parameter gives a single row."""
+def _heat_figure(
+    agent: str, column: Column, values: dict[str, list[Any]], scores: np.ndarray
+) -> Figure:
+    """The least of a measure at each pair of values. One parameter gives a single row."""
     (across, xs), (down, ys) = [*values.items(), ("", [""] * len(scores))][:2]
     columns, rows = (sorted(set(v), key=_in_order) for v in (xs, ys))
     cells = np.full((len(rows), len(columns)), np.nan)
     np.fmin.at(cells, ([rows.index(y) for y in ys], [columns.index(x) for x in xs]), scores)
     # A diverging setting would otherwise leave all the good ones in one colour.
     best = np.nanmin(cells)
-    top = min(np.nanmax(cells), best + abs(best))
+    top = min(np.nanmax(cells), best + abs(best) if best else np.inf)
     shade = Normalize(best, top if top > best else best + 1)
 
     figure = new_figure(height=1.3 + 0.3 * min(len(rows), 9))
     axes = figure.subplots()
     image = axes.imshow(cells, cmap=HEAT, norm=shade, aspect="auto", origin="lower")
-    tidy(axes, literal(across), literal(down), f"Score of {literal(agent)}")
+    tidy(axes, literal(across), literal(down), f"{column.heading.capitalize()} of {literal(agent)}")
     axes.grid(visible=False)
     for axis, labels in ((axes.xaxis, columns), (axes.yaxis, rows)):
         ticks = range(0, len(labels), -(-len(labels) // MOST_TICKS))

@@ -12,7 +12,8 @@ from cloudnet_lab.running import provenance
 from cloudnet_lab.running.spec import describe
 from cloudnet_lab.sweeps.grid import FORMAT
 from cloudnet_lab.sweeps.runs import Runs, agent_name
-from cloudnet_lab.sweeps.selection import best_table, studies
+from cloudnet_lab.sweeps.selection import best_table
+from cloudnet_lab.sweeps.study import studies
 
 OUTPUTS = ("results.csv", "report.html", "sweep.json")
 
@@ -21,7 +22,12 @@ class SweepResult(Runs):
     """Every run of a grid. Printing it shows each agent's best setting."""
 
     def save(self, folder: Path, report: bool) -> None:
-        """Write the table, what was run, and the report. Another grid's files are kept aside."""
+        """Write the table, what was run, and the report. Another grid's files are kept aside.
+
+        Args:
+            folder: the sweep's.
+            report: whether to write `report.html`.
+        """
         grid = self.grid
         facts = {
             "format": FORMAT,

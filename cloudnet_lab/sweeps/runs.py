@@ -1,12 +1,16 @@
 """The measures of every run of a grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cloudnet_env.checks import Array
-from cloudnet_lab.running.measures import MEASURES
+from cloudnet_env.problem import Problem
+from cloudnet_lab.running.conventions import convention_of
+from cloudnet_lab.running.measures import MEASURES, UNSOLVED, Yardsticks, measures
+from cloudnet_lab.running.recorder import Run
 from cloudnet_lab.running.spec import AgentSpec
 from cloudnet_lab.sweeps.grid import Grid
 
@@ -16,6 +20,21 @@ if TYPE_CHECKING:
 SCENARIO_COLUMNS = ("horizon", "mapping_nodes", "data_centers", "network_seed")
 
 
+@dataclass(frozen=True)
+class Setup:
+    """What a table needs to know of one scenario of the grid.
+
+    Attributes:
+        problem: its own, or that of a scenario that differs only in `network_seed`.
+        notes: what holds for every result on it.
+        optima: a value for each seed that has one, by yardstick and entry.
+    """
+
+    problem: Problem
+    notes: tuple[str, ...]
+    optima: dict[tuple[str, str], list[float]] = field(default_factory=dict)
+
+
 class Runs:
     """Every run of a grid.
 
@@ -23,6 +42,7 @@ class Runs:
         measures: by name, an array over (scenario, agent, seed). A failed run has NaN.
         failures: the cause of each failed run, by the `run` column of the table.
         reused: how many runs were found in the folder, and so not played again.
+        unsolved: by a run's (scenario, agent, seed), why each of its missing yardsticks failed.
     """
 
     def __init__(
@@ -31,9 +51,16 @@ class Runs:
         keys: list[str],
         settings: list[dict[str, Any]],
         parameters: list[list[dict[str, Any]]],
+        setups: Sequence[Setup] = (),
     ) -> None:
         self.grid = grid
-        self.measures: dict[str, Array] = {name: np.full(grid.shape, np.nan) for name in MEASURES}
+        made = (point.make(grid.specs) for point in grid.scenarios)
+        self.setups = setups or [Setup(scenario.problem, scenario.notes) for scenario in made]
+        # A model with measures of its own leads with them.
+        own = [c.measure for s in settings if "model" in s for c in convention_of(s).columns]
+        self._leading = tuple(dict.fromkeys((*own, *MEASURES)))
+        self.measures: dict[str, Array] = {n: np.full(grid.shape, np.nan) for n in self._leading}
+        self.unsolved: dict[tuple[int, ...], dict[str, str]] = {}
         self.failures: dict[str, str] = {}
         self.done = np.zeros(grid.shape, dtype=bool)
         self.reused = self.damaged = 0
@@ -53,7 +80,14 @@ class Runs:
         return int(self.done.sum())
 
     def key(self, scenario: int, agent: int, seed: int) -> str:
-        """The name under which a run is stored."""
+        """The name under which a run is stored.
+
+        Args:
+            scenario, agent, seed: its place along each axis of the grid, from 0.
+
+        Returns:
+            What the `run` column of the table has for it.
+        """
         return self._keys[scenario, agent, seed].decode()
 
     def _places(self, key: str) -> list[int]:
@@ -61,18 +95,54 @@ class Runs:
         ends = (self._sorted.searchsorted(key.encode(), side) for side in ("left", "right"))
         return self._order[slice(*ends)].tolist()
 
-    def record(self, runs: dict[str, dict[str, float]]) -> None:
-        """Take the measures of finished runs, by key. Those of another grid are passed over."""
-        for key, measures in runs.items():
+    def record(self, runs: dict[str, dict[str, Any]]) -> None:
+        """Take the measures of finished runs. Those of another grid are passed over.
+
+        Args:
+            runs: the measures of each by name, under its key.
+        """
+        for key, values in runs.items():
             for place in self._places(key):
-                self.done.flat[place] = True
-                for name, value in measures.items():
-                    if name not in self.measures:
-                        self.measures[name] = np.full(self.grid.shape, np.nan)
-                    self.measures[name].flat[place] = value
+                self._set(place, values)
+
+    def _set(self, place: int, values: dict[str, Any]) -> None:
+        self.done.flat[place] = True
+        for name, value in values.items():
+            if name == UNSOLVED:
+                self.unsolved[tuple(map(int, np.unravel_index(place, self.grid.shape)))] = value
+                continue
+            if name not in self.measures:
+                self.measures[name] = np.full(self.grid.shape, np.nan)
+            self.measures[name].flat[place] = value
+
+    def measure_against(self, scenario: int, by_seed: Sequence[Yardsticks]) -> None:
+        """Take a scenario's yardsticks, and fill in what its runs were stored without.
+
+        Args:
+            scenario: its place in the grid.
+            by_seed: the yardsticks of each seed.
+        """
+        setup = self.setups[scenario]
+        for optima in by_seed:
+            for name in optima.keys() - {UNSOLVED}:
+                for entry, value in optima[name].items():
+                    setup.optima.setdefault((name, entry), []).append(value)
+        for place in [place for place in self.unsolved if place[0] == scenario]:
+            optima, horizon = by_seed[place[2]], setup.problem.horizon
+            totals = {name: float(values[place]) for name, values in self.measures.items()}
+            if "per-slot" in self.unsolved.pop(place).keys() & optima.keys():
+                totals["regret"] = horizon * (totals["mean_cost"] - optima["per-slot"]["mean_cost"])
+            missing = {UNSOLVED: optima[UNSOLVED]} if UNSOLVED in optima else {}
+            found = measures(Run(totals, {}), optima, horizon) | missing
+            self._set(int(np.ravel_multi_index(place, self.grid.shape)), found)
 
     def fail(self, key: str, cause: str) -> None:
-        """Take the cause of a failed run."""
+        """Take the cause of a failed run.
+
+        Args:
+            key: the run's.
+            cause: one line.
+        """
         self.failures[key] = cause
 
     def _columns(self) -> tuple[list[str], list[str], list[str]]:
@@ -86,28 +156,32 @@ class Runs:
         return (
             list(dict.fromkeys(known + given)),
             list(dict.fromkeys(swept + settled)),
-            [*MEASURES, *sorted(self.measures.keys() - set(MEASURES))],
+            [*self._leading, *sorted(self.measures.keys() - set(self._leading))],
         )
 
     def _header(self) -> list[str]:
-        arguments, parameters, measures = self._columns()
-        taken = {"scenario", "agent", "seed", "error", "run", *arguments, *measures}
+        arguments, parameters, names = self._columns()
+        taken = {"scenario", "agent", "seed", "error", "run", *arguments, *names}
         parameters = [f"agent_{name}" if name in taken else name for name in parameters]
-        return ["scenario", *arguments, "agent", *parameters, "seed", *measures, "error", "run"]
+        return ["scenario", *arguments, "agent", *parameters, "seed", *names, "error", "run"]
 
     def _rows(self) -> Iterator[list[Any]]:
-        arguments, parameters, measures = self._columns()
+        arguments, parameters, names = self._columns()
         for i, j in np.ndindex(self.grid.shape[:2]):
             point, spec = self.grid.scenarios[i], self.grid.specs[j]
             start = [point.name, *map(self._settings[i].get, arguments), agent_name(spec)]
             start += map(self._parameters[i][j].get, parameters)
-            values = np.column_stack([self.measures[name][i, j] for name in measures]).tolist()
+            values = np.column_stack([self.measures[name][i, j] for name in names]).tolist()
             for k, seed in enumerate(self.grid.seeds):
                 key = self.key(i, j, k)
                 yield [*start, seed, *values[k], self.failures.get(key), key]
 
     def table(self) -> "pd.DataFrame":
-        """What `results.csv` holds: a row a run."""
+        """What `results.csv` holds.
+
+        Returns:
+            A row a run: its scenario, agent, parameters, seed, measures, `error` and key.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._rows(), columns=self._header())

@@ -1,88 +1,115 @@
 """Each agent's best setting, chosen on one half of the seeds and scored on the other."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-
 import numpy as np
 
 from agents.registry import is_clairvoyant
 from cloudnet_env.checks import Array
-from cloudnet_env.scenario import Scenario
-from cloudnet_lab.reporting.ranking import CLAIRVOYANT_NOTE, with_margin
+from cloudnet_lab.reporting.ranking import CLAIRVOYANT_NOTE, MISSING, cell
 from cloudnet_lab.reporting.table import Table
-from cloudnet_lab.reporting.text import number
-from cloudnet_lab.running.spec import AgentSpec, describe
-from cloudnet_lab.running.statistics import estimate
-from cloudnet_lab.sweeps.runs import Runs, agent_name
+from cloudnet_lab.running.conventions import Column
+from cloudnet_lab.running.spec import describe
+from cloudnet_lab.sweeps.study import Study
+
+MOST_SETTINGS = 4
+OCCASIONAL = (Column("above_limit", "above limit", "change"), Column("emissions", "emissions"))
 
 
-@dataclass(frozen=True)
-class Study:
-    """The scenarios of a sweep that differ only in `network_seed`, with their figures averaged."""
+def frontier(x: Array, y: Array) -> list[int]:
+    """The points that no other beats on both of two measures, where less is better.
 
-    title: str
-    specs: tuple[AgentSpec, ...]
-    measures: dict[str, Array]  # (agent, seed)
+    Args:
+        x, y: (points,). A point with a NaN is left out.
 
-    def agents(self) -> dict[str, list[int]]:
-        """The rows of each agent's settings. A clairvoyant agent's name has a star."""
-        rows = defaultdict(list)
-        for row, spec in enumerate(self.specs):
-            rows[agent_name(spec) + " *" * is_clairvoyant(spec.cls)].append(row)
-        return dict(rows)
-
-    def mean(self, measure: str) -> Array:
-        """A measure of each setting, over all seeds. It is NaN where any run failed."""
-        return self.measures[measure].mean(1)
-
-
-def studies(result: Runs) -> list[Study]:
-    """The sweep, split by scenario."""
-    places = defaultdict(list)
-    for place, point in enumerate(result.grid.scenarios):
-        shown = [f"{k} = {v}" for k, v in sorted(point.arguments.items()) if k != "network_seed"]
-        source = id(point.source) if isinstance(point.source, Scenario) else point.name
-        places[source, ", ".join([point.name, *shown])].append(place)
-    return [
-        Study(
-            title + f", mean of {len(rows)} networks" * (len(rows) > 1),
-            result.grid.specs,
-            {name: values[rows].mean(0) for name, values in result.measures.items()},
-        )
-        for (_, title), rows in places.items()
-    ]
+    Returns:
+        Their places, by rising x.
+    """
+    kept: list[int] = []
+    for point in np.lexsort((y, x)):
+        if np.isfinite(x[point] + y[point]) and (not kept or y[point] < y[kept[-1]]):
+            kept.append(int(point))
+    return kept
 
 
 def best_table(study: Study) -> Table:
-    """A row an agent, ranked by the score of its chosen setting on the held-out seeds."""
-    score = study.measures["score"]
-    half = score.shape[1] // 2
+    """Choose each agent's setting on the first half of the seeds, and measure it on the rest.
+
+    Args:
+        study: one scenario of a sweep.
+
+    Returns:
+        A row an agent, best first. Where the model has no one score, an agent has a row for each
+        of a few settings on its own frontier.
+    """
+    usual, seeds = study.convention, study.measures["score"].shape[1]
+    half = seeds // 2
     choosing, held_out = (np.s_[:half], np.s_[half:]) if half else (np.s_[:], np.s_[:])
-    ranked = []
-    for name, rows in study.agents().items():
-        whole = [row for row in rows if np.isfinite(score[row]).all()]
-        if not whole:
-            ranked.append((np.inf, [name, "every setting has a failed run", *"––––"]))
-            continue
-        best = min(whole, key=lambda row: score[row, choosing].mean())
-        setting = ", ".join(f"{k} = {describe(v)}" for k, v in study.specs[best].parameters.items())
-        found = estimate(score[best, held_out])
-        cost, backlog, fit, violation = (
-            study.measures[measure][best, held_out].mean()
-            for measure in ("mean_cost", "mean_backlog", "fit", "violation")
+    chosen = {name: _chosen(study, rows, choosing) for name, rows in study.agents().items()}
+    names = {row: name for name, rows in chosen.items() for row in rows}
+    found = {row: {m: v[row, held_out] for m, v in study.measures.items()} for row in names}
+    rows = sorted(names, key=lambda row: (found[row][usual.ranked_by].mean(), names[row]))
+
+    heading = "setting" if usual.marks_frontier else "best setting"
+    cells = {"agent": [names[row] for row in rows], heading: [_setting(study, r) for r in rows]}
+    for column in (*usual.columns, *(c for c in OCCASIONAL if c.measure in study.measures)):
+        title = column.heading + " ± 95%" * (column.interval and seeds - half > 1)
+        cells[title] = [cell(column, found[row], study.horizon, study.work) for row in rows]
+    if usual.marks_frontier:
+        causal = [row for row in rows if not is_clairvoyant(study.specs[row].cls)]
+        x, y = (np.array([found[r][c.measure].mean() for r in causal]) for c in usual.frontier)
+        best = {(x[place], y[place]) for place in frontier(x, y)}
+        marked = {row for row, *point in zip(causal, x, y, strict=True) if tuple(point) in best}
+        cells["frontier"] = ["yes" * (row in marked) for row in rows]
+    lines = [list(line) for line in zip(*cells.values(), strict=True)]
+    for name in (name for name, kept in chosen.items() if not kept):
+        lines.append([name, "every setting has a failed run", *[MISSING] * (len(cells) - 2)])
+    return Table(list(cells), lines, study.title, _notes(study, half) + study.notes(rows), words=2)
+
+
+def _chosen(study: Study, rows: list[int], seeds: slice) -> list[int]:
+    usual = study.convention
+    whole = np.array([row for row in rows if np.isfinite(study.measures["score"][row]).all()], int)
+
+    def means(measure: str) -> Array:
+        return study.measures[measure][whole, seeds].mean(1)
+
+    if not len(whole):
+        return []
+    if not usual.marks_frontier:
+        return [int(whole[means(usual.ranked_by).argmin()])]
+    # The least cost alone would choose the setting that breaks the constraints most.
+    edge = whole[frontier(*(means(column.measure) for column in usual.frontier))]
+    return edge[
+        np.unique(np.linspace(0, len(edge) - 1, MOST_SETTINGS).round().astype(int))
+    ].tolist()
+
+
+def _setting(study: Study, row: int) -> str:
+    given = study.specs[row].parameters
+    return ", ".join(f"{name} = {describe(value)}" for name, value in given.items()) or "defaults"
+
+
+def _notes(study: Study, half: int) -> list[str]:
+    usual, score = study.convention, study.measures["score"]
+    notes = [usual.meaning]
+    if usual.marks_frontier:
+        x, y = (column.heading for column in usual.frontier)
+        notes.append(
+            f"An agent shows up to {MOST_SETTINGS} settings that none of its others beats on both "
+            f"{x} and {y}. A row is on the frontier if no causal row does."
         )
-        rest = number(cost), number(backlog), number(fit, violation)
-        cells = [name, setting or "defaults", with_margin(found), *rest]
-        ranked.append((found.mean, cells))
-    notes = [
+    notes.append(
         f"Each setting was chosen on the first {half} of {score.shape[1]} seeds. Its figures are "
         "from the others."
         if half
         else "With one seed, each setting was chosen and scored on the same run, which flatters it."
-    ]
-    spreads = np.ptp(score[np.isfinite(score).all(1)], axis=1)
+    )
+    finished = np.isfinite(score)
+    spreads = np.ptp(score[finished.all(1)], axis=1)
     if half and len(spreads) and not spreads.any():
         notes.append("Every seed gave the same run, so the halves are not independent.")
-    notes += [CLAIRVOYANT_NOTE] * any(is_clairvoyant(spec.cls) for spec in study.specs)
-    header = ["agent", "best setting", "score ± 95%", "cost", "backlog", "fit"]
-    return Table(header, [cells for _, cells in sorted(ranked)], study.title, notes, words=2)
+    if usual.captured and usual.baseline:
+        name = usual.baseline.agent
+        notes.append(f"Captured is the share of the way from {name}'s score down to hindsight's.")
+        if np.isnan(study.measures["captured"][finished]).any() and not study.unsolved:
+            notes.append(f"Where there is nothing to save against {name}, it is not defined.")
+    return notes + [CLAIRVOYANT_NOTE] * any(is_clairvoyant(spec.cls) for spec in study.specs)

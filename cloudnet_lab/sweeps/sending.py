@@ -12,11 +12,12 @@ from typing import Any
 
 from cloudnet_env.errors import CloudNetError, InputError
 from cloudnet_env.version import __version__
+from cloudnet_lab.running.measures import reason
 from cloudnet_lab.running.spec import AgentSpec
 from cloudnet_lab.running.workers import LocalWorkers, ThisProcess, Work, Workers
 from cloudnet_lab.sweeps.keys import given_files, read_files
 from cloudnet_lab.sweeps.own_code.parcel import Parcel
-from cloudnet_lab.sweeps.tasks import Outcome, Task, cause
+from cloudnet_lab.sweeps.tasks import Outcome, Task
 
 ATTEMPTS = 3
 # Marks a worker's copies of given files, which the keys cover already.
@@ -52,7 +53,7 @@ def outcomes(
             elif len(task.items) > 1:
                 again += task.halves()
             elif not pool.died(error):
-                settled.append((task, cause(error)))
+                settled.append((task, reason(error)))
             elif task.attempt < ATTEMPTS:
                 again.append(replace(task, attempt=task.attempt + 1))
             else:
@@ -69,12 +70,12 @@ def _work(task: Task, parcel: Parcel | None, pool: Workers) -> Work:
     try:
         packed = (parcel or Parcel({}, {})).pack(_respecified(task, {}), by_value=remote)
     except Exception as error:
-        return partial(_refuse, f"It cannot be sent to a worker: {cause(error)}")
+        return partial(_refuse, f"It cannot be sent to a worker: {reason(error)}")
     return partial(run_packed, __version__, pickle.dumps(parcel), packed, files)
 
 
-def _refuse(reason: str) -> None:
-    raise InputError(reason)
+def _refuse(message: str) -> None:
+    raise InputError(message)
 
 
 def run_packed(version: str, wrapping: bytes, packed: bytes, files: Files) -> Outcome:
@@ -103,7 +104,7 @@ def run_packed(version: str, wrapping: bytes, packed: bytes, files: Files) -> Ou
             values, reads = _respecified(pickle.loads(packed), places)()
         except Exception as error:
             # The class of the user's own error may not be known where it is sent.
-            raise CloudNetError(cause(error)) from None
+            raise CloudNetError(reason(error)) from None
     return Outcome(values, {p: digest for p, digest in reads.items() if SCRATCH not in p})
 
 

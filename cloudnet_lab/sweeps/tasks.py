@@ -8,9 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cloudnet_env.episode import Episode
-from cloudnet_env.errors import CloudNetError
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab.running.measures import measures, yardsticks
+from cloudnet_lab.running.measures import UNSOLVED, measures, yardsticks
 from cloudnet_lab.running.runner import Job, play
 from cloudnet_lab.running.spec import AgentSpec
 from cloudnet_lab.sweeps.keys import given_files
@@ -80,13 +79,15 @@ class Task:
     def _solve(self, seed: int) -> dict[str, Any]:
         episode = self.scenario.draw(seed)
         optima = yardsticks(episode, self.limit)
-        return {"yardsticks": optima, "per_slot": episode.per_slot.values().tolist()}
+        per_slot = episode.per_slot.values().tolist() if "per-slot" in optima else None
+        return {"yardsticks": optima, "per_slot": per_slot}
 
     def _play(self) -> dict[str, Any]:
         shared: dict[int, Episode] = {}
         for seed in {item.seed for item in self.items} & self.solved.keys():
             shared[seed] = self.scenario.draw(seed)
-            shared[seed].per_slot.restore(np.array(self.solved[seed]["per_slot"]))
+            if per_slot := self.solved[seed].get("per_slot"):
+                shared[seed].per_slot.restore(np.array(per_slot))
         jobs = [
             Job(item.spec, shared.get(item.seed) or self.scenario.draw(item.seed))
             for item in self.items
@@ -96,16 +97,11 @@ class Task:
         for item, job, run in zip(self.items, jobs, play(self.scenario, jobs, False), strict=True):
             known = self.solved.get(item.seed)
             optima = known["yardsticks"] if known else yardsticks(job.episode, self.limit)
-            outcome[item.key] = measures(run, optima, self.scenario.horizon)
+            missing = {UNSOLVED: optima[UNSOLVED]} if UNSOLVED in optima else {}
+            outcome[item.key] = measures(run, optima, self.scenario.horizon) | missing
         return outcome
 
     def halves(self) -> list["Task"]:
         """The same items as two tasks, to find which of them failed."""
         middle = len(self.items) // 2
         return [replace(self, items=part) for part in (self.items[:middle], self.items[middle:])]
-
-
-def cause(error: BaseException) -> str:
-    """What to record of a failure."""
-    text = " ".join(str(error).split())[:500]
-    return text if isinstance(error, CloudNetError) else f"{type(error).__name__}: {text}"

@@ -18,8 +18,8 @@ from cloudnet_lab import compare, sweep
 from cloudnet_lab.cli import main
 from cloudnet_lab.running.measures import MEASURES
 from cloudnet_lab.sweeps import store
-from cloudnet_lab.sweeps.report import frontier
-from cloudnet_lab.sweeps.selection import best_table, studies
+from cloudnet_lab.sweeps.selection import best_table, frontier
+from cloudnet_lab.sweeps.study import studies
 
 SMALL = {"horizon": 20, "mapping_nodes": 3, "data_centers": 2}
 GRID = {

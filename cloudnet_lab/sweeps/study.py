@@ -1,0 +1,139 @@
+"""One scenario of a sweep, with what a reader must know to trust its results."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.registry import is_clairvoyant
+from cloudnet_env.checks import Array
+from cloudnet_env.problem import Problem
+from cloudnet_lab.reporting.ranking import shortfall_notes
+from cloudnet_lab.running.caveats import caveat_notes, unsolved_notes
+from cloudnet_lab.running.conventions import Convention, convention
+from cloudnet_lab.running.measures import UNSOLVED
+from cloudnet_lab.running.spec import AgentSpec
+from cloudnet_lab.sweeps.runs import Runs, agent_name
+
+
+@dataclass(frozen=True)
+class Study:
+    """The scenarios of a sweep that differ only in `network_seed`, with their values averaged.
+
+    Attributes:
+        measures: (settings, seeds) by name.
+        problem: that of the first of them.
+        optima: the mean values of each yardstick.
+        facts: the notes of the scenarios themselves.
+        unsolved: a note for each yardstick that is missing.
+    """
+
+    title: str
+    specs: tuple[AgentSpec, ...]
+    measures: dict[str, Array]
+    problem: Problem
+    optima: dict[str, dict[str, float]]
+    facts: tuple[str, ...]
+    unsolved: tuple[str, ...]
+
+    @property
+    def convention(self) -> Convention:
+        """How its model is ranked and shown."""
+        return convention(self.problem.model)
+
+    @property
+    def horizon(self) -> int:
+        """T, in slots."""
+        return self.problem.horizon
+
+    @property
+    def work(self) -> float:
+        """The mean arrivals of a slot, or 1 where there are none."""
+        return self.optima.get("arrivals", {}).get("mean", 1.0)
+
+    def agents(self) -> dict[str, list[int]]:
+        """Group the settings by agent.
+
+        Returns:
+            Their rows, by the agent's name. A clairvoyant agent's name has a star.
+        """
+        rows = defaultdict(list)
+        for row, spec in enumerate(self.specs):
+            rows[agent_name(spec) + " *" * is_clairvoyant(spec.cls)].append(row)
+        return dict(rows)
+
+    def mean(self, measure: str) -> Array:
+        """Average a measure over the seeds.
+
+        Args:
+            measure: its name.
+
+        Returns:
+            (settings,), with NaN where any run failed.
+        """
+        return self.measures[measure].mean(1)
+
+    def notes(self, rows: Sequence[int]) -> list[str]:
+        """The notes and caveats that a comparison would show.
+
+        Args:
+            rows: the settings that are shown. Others with a caveat are only counted.
+
+        Returns:
+            Whole sentences.
+        """
+        means = {name: self.mean(name).tolist() for name in self.measures}
+
+        def known(row: int) -> dict[str, float]:
+            return {
+                name: values[row] for name, values in means.items() if not np.isnan(values[row])
+            }
+
+        shown = {self.specs[row].label: known(row) for row in rows}
+        caveats = caveat_notes(self.problem, shown, self.optima)
+        others = set(range(len(self.specs))) - set(rows)
+        if count := sum(bool(self.problem.caveats(known(row))) for row in others):
+            caveats.append(
+                f"Settings that are not shown, and have a caveat: {count:,}. To read one, run "
+                "`cloudnet compare` on it."
+            )
+        return [*self.facts, *self.unsolved, *shortfall_notes(self.optima), *caveats]
+
+
+def studies(result: Runs) -> list[Study]:
+    """Split a sweep by scenario.
+
+    Args:
+        result: its runs.
+
+    Returns:
+        A study for each scenario, in the order of the grid.
+    """
+    places = defaultdict(list)
+    for place, point in enumerate(result.grid.scenarios):
+        places[point.family].append(place)
+    return [_study(result, title, rows) for (_, title), rows in places.items()]
+
+
+def _study(result: Runs, title: str, places: list[int]) -> Study:
+    setups, seeds = [result.setups[place] for place in places], result.grid.seeds
+    values = defaultdict(list)
+    for setup in setups:
+        for entry, by_seed in setup.optima.items():
+            values[entry] += by_seed
+    optima: dict[str, dict[str, float]] = defaultdict(dict)
+    for (name, entry_name), by_seed in values.items():
+        optima[name][entry_name] = float(np.mean(by_seed))
+    failed = [
+        (seeds[k], {UNSOLVED: why}) for (i, _, k), why in result.unsolved.items() if i in places
+    ]
+    return Study(
+        title + f", mean of {len(places)} networks" * (len(places) > 1),
+        result.grid.specs,
+        {name: each[places].mean(0) for name, each in result.measures.items()},
+        setups[0].problem,
+        dict(optima),
+        tuple(dict.fromkeys(note for setup in setups for note in setup.notes)),
+        tuple(unsolved_notes([*failed, *((seed, {}) for seed in seeds)])),
+    )
