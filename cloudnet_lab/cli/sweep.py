@@ -8,18 +8,22 @@ import typer
 
 from cloudnet_lab.running.progress import note
 
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+]
+INTERRUPTED = "Interrupted. Finished runs are stored: the same command does the rest."
+
 
 def sweep(
     file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The grid.")],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The sweep's folder. Work found there is reused.")
     ],
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Play a grid of scenarios, agents and seeds. The exit status is 1 if any run failed."""
     from cloudnet_lab import sweeps
@@ -27,7 +31,7 @@ def sweep(
     try:
         result = sweeps.sweep(file, out, workers=workers, scheduler=scheduler, progress=True)
     except KeyboardInterrupt:
-        note("Interrupted. Finished runs are stored: the same command does the rest.")
+        note(INTERRUPTED)
         raise typer.Exit(130) from None
     print(result)
     if result.damaged:

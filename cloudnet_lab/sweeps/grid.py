@@ -34,7 +34,7 @@ class ScenarioPoint:
 
     @property
     def family(self) -> tuple[object, str]:
-        """What it shares with the points that differ only in `network_seed`: a source and a title."""
+        """A source and a title, shared by the points that differ only in `network_seed`."""
         shown = [f"{k} = {v}" for k, v in sorted(self.arguments.items()) if k != "network_seed"]
         source = id(self.source) if isinstance(self.source, Scenario) else self.name
         return source, ", ".join([self.name, *shown])

@@ -165,7 +165,7 @@ class Work:
                     yield Task(scenario, grid.limit, part, solved, modules)
 
     def _missing(self, place: int, rows: list[int]) -> Iterator[Item]:
-        """The runs still to play. One that would only play a yardstick that failed fails at once."""
+        """The runs still to play. One that would play a yardstick that failed fails at once."""
         result, specs = self.result, self._grid.specs
         plays = {row: specs[row].yardstick for row in rows}
         for column, seed in enumerate(self._grid.seeds):

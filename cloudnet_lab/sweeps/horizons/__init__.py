@@ -1,0 +1,1 @@
+"""How regret, fit and violation grow with the horizon T."""
