@@ -12,7 +12,7 @@ from cloudnet_env.errors import InputError, SolverError
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.result import Result
 from cloudnet_lab.running import provenance
-from cloudnet_lab.running.caveats import caveat_notes, scenario_notes
+from cloudnet_lab.running.caveats import agent_notes, caveat_notes, scenario_notes
 from cloudnet_lab.running.collector import Collector
 from cloudnet_lab.running.conventions import default_agents, hindsight_is_quick
 from cloudnet_lab.running.progress import progress_bar
@@ -60,6 +60,7 @@ def compare(
     """
     made = make_scenario(scenario, **arguments)
     specs = agent_specs(default_agents(made) if agents is None else agents)
+    doubts = _training_doubts(made, specs)
     made = unseen_part(made, specs)
     if seeds is None:
         seeds = 1 if made.recorded else LINE_UP_SEEDS if agents is None else DEFAULT_SEEDS
@@ -71,7 +72,11 @@ def compare(
     asked = ["per-slot", *(spec.yardstick for spec in specs), "hindsight" if limit else None]
     for name in filter(None, asked):
         made.problem.check_yardstick(name)
-    parameters = [spec.used(spec.build(made, made.draw)) for spec in specs]
+    parameters, stated = [], []
+    for spec in specs:
+        built = spec.build(made, made.draw)
+        parameters.append(spec.used(built))
+        stated += agent_notes(spec.label, built)
     with_best = hindsight_is_quick(made.problem) if limit is None else limit
 
     collected = Collector()
@@ -88,6 +93,7 @@ def compare(
     optima = collected.yardsticks()
     caveats = (
         *collected.notes(),
+        *stated,
         *caveat_notes(
             made.problem,
             {label: agent.means for label, agent in results.items()},
@@ -106,7 +112,7 @@ def compare(
         times=made.times,
         timezone=made.timezone,
         prices=None if made.adaptive else collected.prices(),
-        caveats=caveats,
+        caveats=doubts + caveats,
         problem_measures=collected.problem_measures(),
     )
 
@@ -136,12 +142,14 @@ def unseen_part(scenario: Scenario, specs: Sequence[AgentSpec]) -> Scenario:
         specs: the agents.
 
     Returns:
-        The part of a recording on which no agent was trained, with a note if that is not all.
+        The part of a recording on which no agent was trained, with a note if that is not all,
+        or cannot be known.
     """
     trained = [spec for spec in specs if hasattr(spec.cls, "first_unseen_slot")]
     first = max((s.cls.first_unseen_slot(scenario, s.parameters) for s in trained), default=0)  # type: ignore[attr-defined]
+    notes = scenario.notes + _training_doubts(scenario, specs)
     if not first:
-        return scenario
+        return scenario if notes == scenario.notes else replace(scenario, notes=notes)
     if first >= scenario.horizon:
         raise InputError(
             f"A policy was trained on all {scenario.horizon} of these slots. Compare on later ones."
@@ -150,4 +158,14 @@ def unseen_part(scenario: Scenario, specs: Sequence[AgentSpec]) -> Scenario:
         f"A policy was trained on the first {first} slots, so every agent plays slots "
         f"{first + 1} to {scenario.horizon} only."
     )
-    return replace(scenario.window(first, scenario.horizon), notes=(*scenario.notes, note))
+    return replace(scenario.window(first, scenario.horizon), notes=(*notes, note))
+
+
+def _training_doubts(scenario: Scenario, specs: Sequence[AgentSpec]) -> tuple[str, ...]:
+    """What cannot be known of the slots that a policy was trained on."""
+    return tuple(
+        f"Agent {spec.label!r}: {text}"
+        for spec in specs
+        if hasattr(spec.cls, "training_notes")
+        for text in spec.cls.training_notes(scenario, spec.parameters)
+    )

@@ -15,20 +15,58 @@ class Result(Record):
     """Several agents on the same seeds. `result["mosp"]` is one agent's part."""
 
     def plot(self, curve: str | None = None) -> "Figure":
-        """Time-average `cost` or `backlog`, `regret` or `fit` over the slots, or all four."""
+        """Draw the agents over the slots, or against one another.
+
+        Args:
+            curve: `cost`, `regret`, `fit`, `violation`, `backlog` or, on the dispatch model,
+                `late`; or `frontier`. The default is the four curves of the report.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from cloudnet_lab.reporting import plots
 
+        if curve == "frontier":
+            return plots.tradeoff_figure(self)
         return plots.overview(self) if curve is None else plots.curve_figure(self, curve)
 
-    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
-        """Write the summary, the per-slot CSVs, the plots and `report.html` into a folder."""
+    def latex(self) -> str:
+        """The ranking, for a paper.
+
+        Returns:
+            A LaTeX `table` environment, which needs no package.
+        """
+        from cloudnet_lab.reporting.ranking import ranking_table
+
+        return ranking_table(self).latex()
+
+    def save(
+        self, folder: str | os.PathLike[str], overwrite: bool = False, *, pdf: bool = False
+    ) -> Path:
+        """Write the summary, the per-slot CSVs, the plots, `table.tex` and `report.html`.
+
+        Args:
+            folder: where to.
+            overwrite: whether to replace an earlier result there. An edited `table.tex` stays.
+            pdf: whether to write the plots as PDF too.
+
+        Returns:
+            The folder.
+        """
         from cloudnet_lab.reporting.storage import save_result
 
-        return save_result(self, Path(folder), overwrite)
+        return save_result(self, Path(folder), overwrite, pdf=pdf)
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Result":
-        """The result that `save` or `cloudnet compare` left in a folder."""
+        """Open a saved result.
+
+        Args:
+            folder: one that `save` or `cloudnet compare` wrote.
+
+        Returns:
+            The result, with its curves.
+        """
         from cloudnet_lab.reporting.storage import load_result
 
         return load_result(Path(folder), Result)

@@ -5,14 +5,23 @@ from typing import Annotated, Any
 
 import typer
 
-from cloudnet_env.catalog import ScenarioLike, make_scenario
+from cloudnet_env.catalog import SYNTHETIC, ScenarioLike, make_scenario
+from cloudnet_env.checks import parameters_of
+from cloudnet_env.errors import InputError
 from cloudnet_env.scenario_file.loading import build_scenario
 from cloudnet_env.scenario_file.writing import scenario_text
+from cloudnet_env.traces import read_trace
+from cloudnet_env.traces.reading import SHARED_OPTIONS
 from cloudnet_lab import comparison
 from cloudnet_lab.cli import options, own_data
-from cloudnet_lab.cli.reader_options import given, with_parameters
-from cloudnet_lab.reporting.folders import check_folder, fresh_folder
+from cloudnet_lab.cli.reader_options import READER_OPTIONS, given, with_parameters
+from cloudnet_lab.reporting.folders import check_folder, editable_place, fresh_folder
 from cloudnet_lab.running.progress import note
+
+SAVINGS_NOTE = (
+    "This is the paper's model, whose score has assumed terms that are on no bill. For what "
+    "shifting your load would save, give the same files to: cloudnet savings"
+)
 
 
 @with_parameters(own_data.PARAMETERS)
@@ -38,6 +47,7 @@ def compare(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print summary.json in place of the table.")
     ] = False,
+    pdf: options.Pdf = False,
     workers: options.Workers = 1,
     horizon: options.Horizon = None,
     mapping_nodes: options.MappingNodes = None,
@@ -45,6 +55,7 @@ def compare(
     network_seed: options.NetworkSeed = None,
     holding_cost: options.HoldingCost = None,
     leftover_cost: options.LeftoverCost = None,
+    start_queues: options.StartQueues = None,
     late_cost: options.LateCost = None,
     price_lead: options.PriceLead = None,
     deadline: options.Deadline = None,
@@ -59,13 +70,16 @@ def compare(
 
     For your own data, give --prices and --arrivals in place of SCENARIO. Every option of `cloudnet
     trace` then applies to one of them behind its prefix: --prices-column, --arrivals-aggregate,
-    --carbon-timezone and so on. The options listed here apply to all the files.
+    --carbon-timezone and so on. The options listed here apply to all the files. To learn
+    what shifting your load would save, use `cloudnet savings`.
     """
     if out is not None:
         check_folder(out, overwrite)
     files = {"prices": prices, "arrivals": arrivals, "carbon": carbon}
     carbon_options = {"carbon_price": carbon_price, "carbon_unit": carbon_unit}
-    document = own_data.document_of(files | carbon_options | reader_options, scenario)
+    values = files | carbon_options | reader_options
+    own_prices = _own_prices(scenario, values)
+    document = None if own_prices else own_data.document_of(values, scenario)
     source: ScenarioLike = "diurnal" if scenario is None else scenario
     if document is not None:
         settings = {
@@ -82,9 +96,11 @@ def compare(
         network_seed=network_seed,
         holding_cost=holding_cost,
         leftover_cost=leftover_cost,
+        start_queues=_numbers(start_queues),
         late_cost=late_cost,
         price_lead=price_lead,
         deadline=deadline,
+        **own_prices,
     )
     for text in made.notes:
         note(text)
@@ -94,13 +110,40 @@ def compare(
         if as_json or text not in result.caveats:
             note(text)
 
-    from cloudnet_lab.reporting.storage import summary_text
+    from cloudnet_lab.reporting.storage import save_result, summary_text
 
     # Printed first, so that a failed save does not lose the figures.
     print(summary_text(result).rstrip() if as_json else result, flush=True)
-    folder = result.save(out or fresh_folder(made.name), overwrite)
-    if document is not None:
-        written = folder / "scenario.toml"
-        written.write_text(scenario_text(document, folder), "utf-8", errors="replace")
+    folder = out or fresh_folder(made.name)
+    editable = {} if document is None else {"scenario.toml": scenario_text(document, folder)}
+    usual = folder / "scenario.toml"
+    written = editable_place(usual)
+    save_result(result, folder, overwrite, pdf=pdf, editable=editable)
+    if editable:
+        if written != usual:
+            note(f"{usual} has changes of yours, so it is kept. This run did not use it.")
         note(f"The assumed network is in {written}. Edit it, and run: cloudnet compare {written}")
+        note(SAVINGS_NOTE)
     note(f"Saved in {folder}. Open {folder / 'report.html'}")
+
+
+def _own_prices(scenario: str | None, values: dict[str, Any]) -> dict[str, Any]:
+    """The argument `prices`, where --prices goes with a named scenario that takes it."""
+    takes = parameters_of(SYNTHETIC[scenario][0]) if scenario in SYNTHETIC else {}
+    if not (values["prices"] and "prices" in takes):
+        return {}
+    # Any option of the other files is refused, as it is with every named scenario.
+    used = {*SHARED_OPTIONS, *(name for name in values if name.startswith("prices"))}
+    own_data.document_of(values | dict.fromkeys(used), scenario)
+    reading = given(values, SHARED_OPTIONS) | given(values, READER_OPTIONS, "prices")
+    return {"prices": read_trace(values["prices"], **reading)}
+
+
+def _numbers(text: str | None) -> float | list[float] | None:
+    if text is None:
+        return None
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--start-queues takes numbers with commas, not {text!r}.") from None
+    return numbers if len(numbers) > 1 else numbers[0]

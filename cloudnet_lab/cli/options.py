@@ -19,9 +19,13 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="Where to save. Default: a new folder under results/."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out.")]
+Pdf = Annotated[bool, typer.Option("--pdf", help="Save the plots as PDF too.")]
 Workers = Annotated[int, typer.Option(metavar="N", help="Processes to use.")]
 Horizon = Annotated[
-    int | None, typer.Option(metavar="T", help="Slots. Default: 500, or all of a recording.")
+    int | None,
+    typer.Option(
+        metavar="T", help="Slots. Default: 500, a standard problem's own, or all of a recording."
+    ),
 ]
 MappingNodes = Annotated[
     int | None, typer.Option(metavar="J", help="Nodes of a named scenario. Default: 10.")
@@ -34,6 +38,14 @@ NetworkSeed = Annotated[
 ]
 HoldingCost = Annotated[
     float | None, typer.Option(metavar="X", help="Charge per unit of backlog per slot.")
+]
+StartQueues = Annotated[
+    str | None,
+    typer.Option(
+        metavar="X[,X…]",
+        help="Work waiting before slot 1: one number for every queue, or J+K numbers with commas, "
+        "nodes first.",
+    ),
 ]
 LateCost = Annotated[
     float | None,

@@ -1,5 +1,6 @@
 """Output folders: earlier results are never overwritten unasked, and none is left half-written."""
 
+import hashlib
 import os
 import shutil
 import tempfile
@@ -11,19 +12,40 @@ from pathlib import Path
 from cloudnet_env.errors import InputError
 from cloudnet_lab.reporting.text import slug
 
+# The scratch folder of a save: while its files are written, and while they move into place.
+WRITING, MOVING = ".saving-", ".moving-"
+_own_stages: set[str] = set()
+
 
 def fresh_folder(name: str) -> Path:
-    """`results/NAME`, or `results/NAME-2` and so on where that is taken."""
+    """Choose where to save.
+
+    Args:
+        name: what the results are of.
+
+    Returns:
+        `results/NAME`, or `results/NAME-2` and so on where that is taken.
+    """
     names = (slug(name) + (f"-{n}" if n > 1 else "") for n in count(1))
     return next(path for path in map(Path("results").joinpath, names) if not path.exists())
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
-    """Refuse a folder that cannot be written, or is in use. Call it before the work starts."""
+    """Refuse a folder that cannot be written, or is in use. Call it before the work starts.
+
+    What a killed save left behind does not count as results.
+
+    Args:
+        folder: it need not exist.
+        overwrite: whether results in it may be replaced.
+    """
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot save in {folder}: {nearest} is not a folder that can be written.")
-    if folder.is_dir() and any(folder.iterdir()) and not overwrite:
+    if overwrite or not folder.is_dir():
+        return
+    names = [path.name for path in folder.iterdir() if not path.name.startswith(WRITING)]
+    if names and not any(name.startswith(MOVING) for name in names):
         raise InputError(
             f"{folder} is not empty. Choose another folder, or pass --overwrite "
             "(overwrite=True in Python) to replace the results in it."
@@ -32,16 +54,79 @@ def check_folder(folder: Path, overwrite: bool) -> None:
 
 @contextmanager
 def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """Yields a scratch folder, whose files move into `folder` only once all are written."""
+    """Write every file of a save, or none.
+
+    Args:
+        folder: where the files belong. Its other files stay.
+        overwrite: whether results in it may be replaced.
+
+    Yields:
+        A scratch folder, whose files move into `folder` only once all are written.
+    """
     check_folder(folder, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=".saving-", dir=folder))
+    stage = Path(tempfile.mkdtemp(prefix=WRITING, dir=folder))
+    name = stage.name
+    _own_stages.add(name)
     try:
         yield stage
+        # Only a save that found the folder empty may be taken up again without `overwrite`.
+        if not overwrite:
+            stage = stage.rename(folder / name.replace(WRITING, MOVING))
         for path in sorted(stage.rglob("*")):
             if path.is_file():
                 target = folder / path.relative_to(stage)
                 target.parent.mkdir(parents=True, exist_ok=True)
                 path.replace(target)
+        for left in (*folder.glob(f"{WRITING}*"), *folder.glob(f"{MOVING}*")):
+            if left.name not in _own_stages:
+                shutil.rmtree(left, ignore_errors=True)
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        _own_stages.discard(name)
+        if stage.name == name:
+            shutil.rmtree(stage, ignore_errors=True)
+
+
+def editable_place(path: Path) -> Path:
+    """Find where a file that users edit can be written, with nothing of theirs lost.
+
+    Args:
+        path: its usual place.
+
+    Returns:
+        `path`, unless a file is there that is not as `write_editable` left it. Then it is
+        `NAME-2`, or the next such name that is free.
+    """
+    places = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
+    return next(place for place in places if not os.path.lexists(place) or _is_unedited(place))
+
+
+def write_editable(path: Path, text: str, stage: Path | None = None) -> Path:
+    """Write a file that users edit. Its last line is a checksum, by which an edit is told.
+
+    Args:
+        path: its usual place, a TOML or a TeX file.
+        text: its content.
+        stage: the scratch folder of `path`'s folder, if it is part of a `staged` save.
+
+    Returns:
+        Its `editable_place`.
+    """
+    place = editable_place(path)
+    body = (text.rstrip("\n") + "\n").encode("utf-8", errors="replace")
+    (place if stage is None else stage / place.name).write_bytes(body + _seal(body, place))
+    return place
+
+
+def _seal(body: bytes, path: Path) -> bytes:
+    comment, checksum = "%" if path.suffix == ".tex" else "#", hashlib.sha256(body).hexdigest()[:12]
+    return f"{comment} Once edited, this file is never overwritten. Checksum {checksum}\n".encode()
+
+
+def _is_unedited(path: Path) -> bool:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return False
+    body = content[: -len(_seal(b"", path))]
+    return content == body + _seal(body, path)

@@ -19,10 +19,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure, and a caption that also serves those who cannot see it."""
+    """A figure, and a caption that also serves those who cannot see it.
+
+    Attributes:
+        figure: the plot.
+        caption: text.
+        name: that of its file, where it is also saved apart from the page.
+    """
 
     figure: "Figure"
     caption: str
+    name: str = ""
 
     def address(self) -> str:
         """The figure as an SVG data address."""
@@ -35,12 +42,13 @@ class Picture:
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, then paragraphs, tables and pictures. All of it is text, never markup."""
+    """A heading, then paragraphs, a list of `items`, tables and pictures. None of it is markup."""
 
     title: str
     paragraphs: Sequence[str] = ()
     tables: Sequence[Table] = ()
     pictures: Sequence[Picture] = ()
+    items: Sequence[str] = ()
 
 
 @cache

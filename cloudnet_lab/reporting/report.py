@@ -30,6 +30,7 @@ CAPTIONS = {
     "late": "Work waiting past its deadline, per slot so far.",
     "backlog": "Work waiting in all the queues, per slot so far.",
 }
+OTHER_PLOTS = ("score", "frontier")
 MOST_SHARE_COLUMNS = 10
 
 
@@ -55,8 +56,12 @@ def ranking_section(result: Record) -> Section:
         _span(result),
         [replace(table, notes=list(dict.fromkeys([*table.notes, *result.notes])))],
         [
-            Picture(plots.score_figure(result), f"Each agent's mean score.{intervals}"),
-            Picture(plots.tradeoff_figure(result), f"The lower left corner is best.{intervals}"),
+            Picture(plots.score_figure(result), f"Each agent's mean score.{intervals}", "score"),
+            Picture(
+                plots.tradeoff_figure(result),
+                f"The lower left corner is best.{intervals}",
+                "frontier",
+            ),
         ],
     )
 
@@ -112,7 +117,7 @@ def curves_section(result: Record) -> Section:
     """The four curves."""
     text = ["Lines are means over the runs, in their 95% bands."] * (len(result.seeds) > 1)
     pictures = [
-        Picture(plots.curve_figure(result, name), CAPTIONS[name])
+        Picture(plots.curve_figure(result, name), CAPTIONS[name], name)
         for name in result.convention.curves
     ]
     return Section("Over time", text, pictures=pictures)

@@ -2,8 +2,7 @@
 
 import csv
 import json
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,11 +11,13 @@ import numpy as np
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_lab.reporting import plots
-from cloudnet_lab.reporting.folders import staged
+from cloudnet_lab.reporting.folders import editable_place, staged, write_editable
 from cloudnet_lab.reporting.page import write_page
-from cloudnet_lab.reporting.report import comparison_sections
-from cloudnet_lab.reporting.style import save_figure
+from cloudnet_lab.reporting.ranking import ranking_table
+from cloudnet_lab.reporting.report import OTHER_PLOTS, comparison_sections
+from cloudnet_lab.reporting.style import CREATOR, save_figure
 from cloudnet_lab.reporting.text import slug, write_csv
+from cloudnet_lab.running.conventions import convention_of
 from cloudnet_lab.running.record import FORMAT, OPTIONAL, AgentResult, Record
 
 PRICES = Path("served", "prices.csv")
@@ -24,28 +25,84 @@ Loaded = TypeVar("Loaded", bound=Record)
 
 
 def summary_text(result: Record) -> str:
-    """The text of `summary.json`."""
+    """Put a result as JSON.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The text of `summary.json`.
+    """
     return json.dumps(result.summary(), indent=1, allow_nan=False) + "\n"
 
 
-def save_result(result: Record, folder: Path, overwrite: bool) -> Path:
-    """Write a result. With `overwrite`, an earlier one's files go, and any others stay."""
-    stale: set[Path] = set()
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        stale = {PRICES, *_all_files(_summary(folder)["agents"])}
+def save_result(
+    result: Record,
+    folder: Path,
+    overwrite: bool,
+    write_report: Callable[[Path], None] | None = None,
+    pdf: bool = False,
+    editable: Mapping[str, str] | None = None,
+) -> Path:
+    """Write a result, all of it or nothing.
+
+    Args:
+        result: a comparison.
+        folder: where to.
+        overwrite: whether an earlier result's files may go. Any others stay.
+        write_report: writes another report into the folder that it is given, in place of the
+            usual one with its plots and `table.tex`.
+        pdf: whether to write the plots as PDF too.
+        editable: more files, by name, that are written as `write_editable` does.
+
+    Returns:
+        The folder.
+    """
+    stale = _earlier_files(folder)
     with staged(folder, overwrite) as stage:
         write_tables(result, stage)
-        for name in result.convention.curves:
-            save_figure(plots.curve_figure(result, name), stage / f"{name}.png")
-        write_page(stage / "report.html", result.scenario, comparison_sections(result))
+        if write_report is None:
+            _write_report(result, stage, pdf)
+            write_editable(folder / "table.tex", ranking_table(result).latex(), stage)
+        else:
+            write_report(stage)
+        for name, text in (editable or {}).items():
+            write_editable(folder / name, text, stage)
         stale = {path for path in stale if not (stage / path).exists()}
     for path in stale:
         (folder / path).unlink(missing_ok=True)
     return folder
 
 
+def _write_report(result: Record, stage: Path, pdf: bool) -> None:
+    sections = comparison_sections(result)
+    for picture in (p for section in sections for p in section.pictures if p.name):
+        for kind in ["png"] * (picture.name in plots.CURVES) + ["pdf"] * pdf:
+            save_figure(picture.figure, stage / f"{picture.name}.{kind}")
+    write_page(stage / "report.html", result.scenario, sections)
+
+
+def _earlier_files(folder: Path) -> set[Path]:
+    """What the result in a folder consists of, which a new one must not be mixed with."""
+    try:
+        summary = _summary(folder)
+        curves = convention_of(summary["setting"]).curves
+        files = {PRICES, *_all_files(summary["agents"]), *(Path(f"{c}.png") for c in curves)}
+        pdfs = [folder / f"{name}.pdf" for name in (*curves, *OTHER_PLOTS)]
+        ours = [p for p in pdfs if p.is_file() and f"({CREATOR})".encode() in p.read_bytes()]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return set()
+    table = editable_place(folder / "table.tex")
+    return files | {Path(path.name) for path in (*ours, table)}
+
+
 def write_tables(result: Record, folder: Path) -> None:
-    """Write what `load_result` reads: the summary and the CSVs."""
+    """Write what `load_result` reads: the summary and the CSVs.
+
+    Args:
+        result: a comparison.
+        folder: where to.
+    """
     for name in ("slots", "served"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     (folder / "summary.json").write_text(summary_text(result), encoding="utf-8")
@@ -92,7 +149,15 @@ def _summary(folder: Path) -> dict[str, Any]:
 
 
 def load_result(folder: Path, cls: type[Loaded]) -> Loaded:
-    """The result that `save_result` wrote, as a `cls`."""
+    """Open a saved result.
+
+    Args:
+        folder: one that `save_result` wrote.
+        cls: the class to give it.
+
+    Returns:
+        The result, with its curves.
+    """
     try:
         return _loaded(folder, _summary(folder), cls)
     except (OSError, ValueError, KeyError, TypeError) as error:

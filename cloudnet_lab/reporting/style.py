@@ -21,6 +21,8 @@ MARKERS = "osD^vP*X"
 # Even in lightness, so it reads in grey and for colour-blind readers.
 HEAT = "cividis"
 LONGEST_NAME = 28
+# Tells the PDFs that a save may replace from a user's own.
+CREATOR = "CloudNet"
 
 
 class ShownFigure(Figure):
@@ -98,10 +100,10 @@ def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> 
 
 def save_figure(figure: Figure, file: Path | IO[bytes], kind: str | None = None) -> None:
     """Write a PNG, a PDF or an SVG. An SVG keeps its text as text, for the browser's fonts."""
+    kind = kind or Path(getattr(file, "name", "")).suffix[1:] or "png"
+    metadata: Any = {"svg": {"Date": None}, "pdf": {"Creator": CREATOR, "CreationDate": None}}
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "cloudnet", "pdf.fonttype": 42}
     with mpl.rc_context(settings), warnings.catch_warnings():
         # A letter that the font lacks is drawn as a box, which says as much as the warning.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(
-            file, format=kind, dpi=170, metadata={"Date": None} if kind == "svg" else None
-        )
+        figure.savefig(file, format=kind, dpi=170, metadata=metadata.get(kind))

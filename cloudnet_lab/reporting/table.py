@@ -1,16 +1,26 @@
-"""A table of text, for a terminal, a page or Markdown."""
+"""A table of text, for a terminal, a page, Markdown or LaTeX."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rich.cells import cell_len
 
 from cloudnet_env.names import plain
+from cloudnet_lab.reporting.latex import PREAMBLE, UNICODE_PREAMBLE, latex_number, latex_text
 
 
 @dataclass(frozen=True)
 class Table:
-    """Formatted cells. The first `words` columns are text, and the rest figures."""
+    """Formatted cells. All of it is text, never markup.
+
+    Attributes:
+        header: a heading a column.
+        rows: the cells.
+        title: what stands above it.
+        notes: what stands below it.
+        words: how many columns, from the left, hold words. The rest hold numbers.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -19,7 +29,11 @@ class Table:
     words: int = 1
 
     def text(self) -> str:
-        """Aligned columns. No cell is ever cut or wrapped, so the figures can be copied."""
+        """The table for a terminal.
+
+        Returns:
+            Aligned columns. No cell is ever cut or wrapped, so the numbers can be copied.
+        """
         cells = [[plain(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
@@ -31,3 +45,55 @@ class Table:
         body = [line(cells[0]), line(["-" * width for width in widths]), *map(line, cells[1:])]
         parts = ([plain(self.title)] * bool(self.title), body, [plain(n) for n in self.notes])
         return "\n\n".join("\n".join(part) for part in parts if part)
+
+    def markdown(self) -> str:
+        """The table for a Markdown page.
+
+        Returns:
+            The title, a pipe table and the notes.
+        """
+        rule = [":--" if i < self.words else "--:" for i in range(len(self.header))]
+        cells = [list(map(markdown_text, row)) for row in (self.header, *self.rows)]
+        body = [f"| {' | '.join(row)} |" for row in (cells[0], rule, *cells[1:])]
+        parts = ([markdown_text(self.title)], body, map(markdown_text, self.notes))
+        return "\n\n".join(filter(None, map("\n".join, parts)))
+
+    def latex(self) -> str:
+        """The table for a paper.
+
+        Returns:
+            A `table` environment to `\\input`. It needs no package, and has the rules of booktabs
+            where that is loaded.
+        """
+
+        def line(row: Sequence[str]) -> str:
+            words, numbers = row[: self.words], row[self.words :]
+            return " & ".join([*map(latex_text, words), *map(latex_number, numbers)]) + r" \\"
+
+        columns = ("l" * self.words).ljust(len(self.header), "r")[: len(self.header)]
+        body = [
+            *[rf"\caption{{{latex_text(self.title)}}}"] * bool(self.title),
+            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\smallskip",
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\toprule",
+            line(self.header),
+            r"\midrule",
+            *map(line, self.rows),
+            r"\bottomrule",
+            r"\end{tabular}\par\smallskip\raggedright",
+            *(rf"{latex_text(note)}\par" for note in self.notes),
+        ]
+        unicode = [UNICODE_PREAMBLE] * any(r"\unicodeor" in text for text in body)
+        return "\n".join([PREAMBLE, *unicode, r"\begin{table}[htbp]", *body, r"\end{table}", ""])
+
+
+def markdown_text(text: str) -> str:
+    """Keep text as text.
+
+    Args:
+        text: a user's, or ours.
+
+    Returns:
+        A form on which neither a terminal nor Markdown will act.
+    """
+    return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", plain(text))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from agents.base import Agent
 from cloudnet_env.problem import SOLVERS, Problem
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running.measures import UNSOLVED, Yardsticks
@@ -24,6 +25,20 @@ def scenario_notes(scenario: Scenario) -> tuple[str, ...]:
         Its own notes, and a warning if its slots depend on the actions.
     """
     return scenario.notes + (ADAPTIVE_NOTE,) * scenario.adaptive
+
+
+def agent_notes(label: str, agent: object) -> list[str]:
+    """What an agent says of its own method.
+
+    Args:
+        label: its name in results.
+        agent: one that was built for the scenario.
+
+    Returns:
+        Its `caveats()`, if it has any, each behind the label.
+    """
+    caveats = agent.caveats() if isinstance(agent, Agent) else ()
+    return [f"{label}: {text}" for text in caveats]
 
 
 def caveat_notes(problem: Problem, agents: Means, optima: Means) -> list[str]:

@@ -95,10 +95,11 @@ class Collector:
         return tuple(name for name in totals if name not in (*MEASURES, *OCCASIONAL))
 
     def notes(self) -> list[str]:
-        """Say what is missing.
+        """Say what is missing, or in doubt.
 
         Returns:
-            A note for each yardstick that was not solved, and for each agent that is left out.
+            A note for each yardstick that was not solved, each agent that is left out, and each
+            whose runs are not independent.
         """
         notes = unsolved_notes((s.seed, y) for s in self._seeds for y in s.yardsticks.values())
         for label, why in self.failures.items():
@@ -106,11 +107,18 @@ class Collector:
             notes.append(
                 f"Agent {label!r} is left out, as its solver failed" + ("." if said else f": {why}")
             )
+        for label in _keys(seed.shared for seed in self._seeds):
+            if names := sorted(_keys(seed.shared.get(label, ()) for seed in self._seeds)):
+                notes.append(
+                    f"{label}: its runs share {', '.join(names)}, which cannot be copied for each. "
+                    "If it acts on what an earlier run changed there, its results depend on the "
+                    "order of the seeds and on the number of workers."
+                )
         return notes
 
 
-def _keys(mappings: Iterable[Mapping[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(key for mapping in mappings for key in mapping))
+def _keys(groups: Iterable[Iterable[str]]) -> list[str]:
+    return list(dict.fromkeys(key for group in groups for key in group))
 
 
 def _stacked(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:

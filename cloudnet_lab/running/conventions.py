@@ -115,6 +115,7 @@ CONVENTIONS = {
     "dispatch": Convention(
         ("home", "cheapest-now", "mosp"),
         ("per-slot",),
+        planner_queues=1000,
         columns=(
             SCORE,
             Column("captured", "captured", "share", interval=True),
@@ -205,7 +206,7 @@ def default_agents(scenario: Scenario) -> tuple[str, ...]:
         Their specs, with the causal ones first.
     """
     problem, usual = scenario.problem, convention(scenario.problem.model)
-    causal = ("planner",) * (0 < problem.constraint_size <= usual.planner_queues) + usual.causal
+    causal = ("planner",) * (problem.constraint_size <= usual.planner_queues) + usual.causal
     if scenario.adaptive:
         return causal
     return causal + usual.clairvoyant + ("hindsight",) * hindsight_is_quick(problem)

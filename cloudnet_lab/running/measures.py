@@ -58,7 +58,7 @@ def yardsticks(episode: Episode, with_best: bool) -> Yardsticks:
         solvers["arrivals"] = lambda _: {"mean": _mean_arrivals(episode)}
     if with_best or usual.captured:
         name = "hindsight" if usual.captured or episode.mean_prices is None else "causal_floor"
-        solvers[name] = partial(_best, name)
+        solvers[name] = partial(Episode.totals, name=name)
     if usual.captured and usual.baseline:
         solvers["baseline"] = partial(_baseline, usual.baseline.agent)
 
@@ -92,17 +92,19 @@ def _per_slot(episode: Episode) -> dict[str, float]:
         "mean_cost": float(episode.per_slot.costs.mean()),
         "short_slots": float(np.count_nonzero(shortfall)),
         "total_shortfall": float(shortfall.sum()),
-    }
+    } | episode.totals("per-slot")
 
 
 def _static(episode: Episode) -> dict[str, float]:
     plan = episode.static
-    return {"mean_cost": float(plan.costs.mean()), "shortfall": float(plan.shortfall.max())}
+    found = {"mean_cost": float(plan.costs.mean()), "shortfall": float(plan.shortfall.max())}
+    return found | episode.totals("static")
 
 
 def _offline(episode: Episode) -> dict[str, float]:
     plan = episode.offline
-    return {"mean_cost": float(plan.costs.mean()), "total_shortfall": float(plan.shortfall.sum())}
+    found = {"mean_cost": float(plan.costs.mean()), "total_shortfall": float(plan.shortfall.sum())}
+    return found | episode.totals("offline")
 
 
 _OPTIMA = {"per-slot": _per_slot, "static": _static, "offline": _offline}
@@ -110,10 +112,6 @@ _OPTIMA = {"per-slot": _per_slot, "static": _static, "offline": _offline}
 
 def _mean_arrivals(episode: Episode) -> float:
     return float(episode.series["arrivals"].sum(1).mean()) if "arrivals" in episode.series else 0.0
-
-
-def _best(name: str, episode: Episode) -> dict[str, float]:
-    return {"score": episode.hindsight_score if name == "hindsight" else episode.causal_floor}
 
 
 def _round_best_to_zero(optima: Yardsticks, episode: Episode) -> None:

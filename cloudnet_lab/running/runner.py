@@ -113,7 +113,7 @@ def batch_key(scenario: Scenario, spec: AgentSpec) -> Hashable | None:
         What the runs of one batch have in common, or None for an agent that plays alone.
     """
     varied = vars(spec.cls).get("batch_over")
-    if varied is None or not scenario.problem.batched:
+    if varied is None or not (scenario.problem.batched and spec.is_fixed):
         return None
     fixed = ((k, _identity(v)) for k, v in spec.parameters.items() if k not in varied)
     return spec.cls, frozenset(fixed)

@@ -1,5 +1,6 @@
 """Play every agent on each seed, and measure the runs against that seed's yardsticks."""
 
+import pickle
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -10,13 +11,14 @@ from threadpoolctl import threadpool_limits
 from agents.registry import is_clairvoyant
 from cloudnet_env.checks import Array
 from cloudnet_env.episode import Episode
-from cloudnet_env.errors import SolverError
+from cloudnet_env.errors import CloudNetError, SolverError
 from cloudnet_env.scenario import Scenario
+from cloudnet_lab.running.isolation import run_parameters, shared_state
 from cloudnet_lab.running.measures import UNSOLVED, Yardsticks, measures, reason, yardsticks
 from cloudnet_lab.running.recorder import Run, Tick
 from cloudnet_lab.running.runner import Job, episodes_at_once, play
 from cloudnet_lab.running.spec import AgentSpec
-from cloudnet_lab.running.workers import LocalWorkers
+from cloudnet_lab.running.workers import LocalWorkers, packed
 
 
 @dataclass
@@ -29,6 +31,7 @@ class Played:
         runs, measures: those of each agent that finished.
         yardsticks: those of the slots that it met.
         failures: why a clairvoyant agent's solver did not finish.
+        shared: the names of what an agent's runs share and may have changed.
     """
 
     seed: int
@@ -37,6 +40,7 @@ class Played:
     measures: dict[str, dict[str, float]] = field(default_factory=dict)
     yardsticks: dict[str, Yardsticks] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+    shared: dict[str, set[str]] = field(default_factory=dict)
 
 
 def play_seeds(
@@ -62,16 +66,36 @@ def play_seeds(
     """
     at_once = min(episodes_at_once(scenario), -(-len(seeds) // workers))
     groups = [seeds[i : i + at_once] for i in range(0, len(seeds), at_once)]
-    task = partial(_play_group, scenario, specs, with_best)
     if min(workers, len(groups)) == 1:
         for group in groups:
-            yield from task(group, tick)
+            yield from _play_group(scenario, specs, with_best, group, tick)
         return
+    task = _packed_task(scenario, [spec.for_workers() for spec in specs], with_best)
     with closing(LocalWorkers(min(workers, len(groups)))) as pool:
-        for future in [pool.submit(partial(task, group)) for group in groups]:
+        futures = [pool.submit(partial(_play_packed, task, group)) for group in groups]
+        for group, future in zip(groups, futures, strict=True):
+            if (error := future.exception()) and pool.died(error):
+                raise CloudNetError(
+                    f"A worker process died while it played seed {', '.join(map(str, group[:5]))}"
+                    f"{', …' * (len(group) > 5)}. It ran out of memory, was killed, or met a crash "
+                    "in an agent. Try again with one worker."
+                ) from error
             played = future.result()
             tick(len(played) * len(specs) * scenario.horizon)
             yield from played
+
+
+def _packed_task(scenario: Scenario, specs: Sequence[AgentSpec], with_best: bool) -> bytes:
+    for spec in specs:
+        for name, value in spec.parameters.items():
+            packed(value, f"Parameter {name} of agent {spec.label!r}")
+        packed(spec.cls, f"The class of agent {spec.label!r}")
+    return packed((scenario, specs, with_best), f"Scenario {scenario.name!r}")
+
+
+def _play_packed(task: bytes, seeds: Sequence[int]) -> list[Played]:
+    scenario, specs, with_best = pickle.loads(task)
+    return _play_group(scenario, specs, with_best, seeds)
 
 
 def _play_group(
@@ -112,7 +136,12 @@ class _Group:
         scenario = self._scenario
         draw = scenario.draw if scenario.adaptive else self._episodes.__getitem__
         pairs = [(played, Job(s, draw(played.seed))) for played in self.played for s in specs]
+        before = [shared_state(spec.cls, spec.parameters) for spec in specs]
         runs = play(scenario, [job for _, job in pairs], tick=self._tick)
+        for spec, was in zip(specs, before, strict=True):
+            changed = shared_state(spec.cls, spec.parameters).items() - was.items()
+            uncopied = run_parameters(spec.cls, spec.parameters)[1]
+            self.played[0].shared[spec.label] = {*dict(changed), *uncopied}
         for (played, job), run in zip(pairs, runs, strict=True):
             label, optima = job.spec.label, self._yardsticks(job.episode)
             played.runs[label], played.yardsticks[label] = run, optima

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from cloudnet_env.checks import parameters_of
 from cloudnet_env.errors import InputError
 from cloudnet_env.problem import SOLVERS
 from cloudnet_env.scenario import Scenario
+from cloudnet_lab.running.isolation import detach_from_class, is_fixed, run_parameters
 
 AgentLike = str | type | tuple[str | type, Mapping[str, Any]]
 WORDS = {"true": True, "false": False, "none": None}
@@ -21,7 +22,13 @@ WORDS = {"true": True, "false": False, "none": None}
 
 @dataclass(frozen=True)
 class AgentSpec:
-    """What to build for each run, and what to call it."""
+    """What to build for each run, and what to call it.
+
+    Attributes:
+        label: its name in results.
+        name: a registered name, `module.Class`, or the class.
+        parameters: the keywords of its constructor.
+    """
 
     label: str
     name: str | type
@@ -29,7 +36,15 @@ class AgentSpec:
 
     @classmethod
     def of(cls, agent: AgentLike, label: str | None = None) -> "AgentSpec":
-        """The spec of a string, a class, or either in a pair with its parameters."""
+        """Read an agent as a user gives it.
+
+        Args:
+            agent: a string, a class, or either in a pair with its parameters.
+            label: its name in results. The default is made from `agent`.
+
+        Returns:
+            Its spec.
+        """
         if isinstance(agent, str):
             name, _, rest = agent.partition(":")
             return cls(label or agent.strip(), name.strip(), _parsed(rest, agent))
@@ -37,7 +52,8 @@ class AgentSpec:
         if not isinstance(source, str | type) or not isinstance(parameters, Mapping):
             raise InputError(
                 "Each run needs a fresh agent, so give a name, a class, or a pair of either with "
-                f"its parameters, such as ('mosp', {{'mu': 2}}). Got: {agent!r}"
+                f"its parameters, such as ('mosp', {{'mu': 2}}). Give a learned policy as "
+                f"('rl', {{'model': policy}}). Got: {agent!r}"
             )
         shown = ",".join(f"{key}={describe(value)}" for key, value in parameters.items())
         title = source if isinstance(source, str) else source.__name__
@@ -53,19 +69,60 @@ class AgentSpec:
         """The optimum that this agent plays, if it plays one."""
         return next((name for name in SOLVERS if issubclass(self.cls, AGENTS[name])), None)
 
+    @cached_property
+    def is_fixed(self) -> bool:
+        """Whether it is built from nothing that playing could change."""
+        return is_fixed(self.cls, self.parameters)
+
     def build(self, scenario: Scenario, foresight: Foresight) -> Agent:
-        """A fresh agent."""
-        return build_agent(self.cls, scenario, foresight, self.parameters)
+        """Make the agent for one run.
+
+        Args:
+            scenario: what it is to play.
+            foresight: gives the episode, to a clairvoyant agent alone.
+
+        Returns:
+            A fresh agent, with its own copy of the parameters and of its class's mutable state.
+        """
+        if self.is_fixed:
+            return build_agent(self.cls, scenario, foresight, self.parameters)
+        parameters, _ = run_parameters(self.cls, self.parameters)
+        agent = build_agent(self.cls, scenario, foresight, parameters)
+        detach_from_class(agent)
+        return agent
+
+    def for_workers(self) -> "AgentSpec":
+        """Get ready to be sent to another process.
+
+        Returns:
+            The spec, with the parameters that its class's `for_workers` gives, if it has one.
+        """
+        pack = getattr(self.cls, "for_workers", dict)
+        return replace(self, name=self.cls, parameters=pack(self.parameters))
 
     def used(self, agent: object) -> dict[str, Any]:
-        """The parameters as plain data, with the defaults that `agent` settled on."""
+        """What results record of an agent.
+
+        Args:
+            agent: one that `build` gave.
+
+        Returns:
+            The parameters as plain data, with the defaults that it settled on.
+        """
         names = parameters_of(self.cls).keys() - {"problem", "foresight"}
         settled = {name: getattr(agent, name) for name in sorted(names) if hasattr(agent, name)}
         return {name: describe(value) for name, value in (self.parameters | settled).items()}
 
 
 def agent_specs(agents: Iterable[AgentLike] | Mapping[str, AgentLike]) -> list[AgentSpec]:
-    """The specs of a list of agents, or of a mapping from labels to agents."""
+    """Read a line-up.
+
+    Args:
+        agents: a list of agents, or a mapping from labels to agents.
+
+    Returns:
+        Their specs, whose labels all differ.
+    """
     if isinstance(agents, Mapping):
         specs = [AgentSpec.of(agent, str(label)) for label, agent in agents.items()]
     else:
@@ -84,7 +141,14 @@ def _listed(agents: Any) -> Iterable[Any]:
 
 
 def describe(value: Any) -> Any:
-    """`value` if JSON can hold it as one figure or word, and otherwise what it is."""
+    """Put a parameter or a setting as JSON can hold it.
+
+    Args:
+        value: anything.
+
+    Returns:
+        `value` if it is one number or word, and otherwise the name of its type.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not np.isfinite(value):
@@ -95,7 +159,14 @@ def describe(value: Any) -> Any:
 
 
 def parse_value(text: str) -> Any:
-    """A number, true, false or none where `text` spells one, and otherwise the text."""
+    """Read a parameter's value.
+
+    Args:
+        text: as it was typed.
+
+    Returns:
+        A number, True, False or None where it spells one, and otherwise the text.
+    """
     for kind in (int, float):
         try:
             return kind(text)

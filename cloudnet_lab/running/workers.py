@@ -1,13 +1,19 @@
 """Places where a task can run: this process, or worker processes on this machine."""
 
 import os
+import pickle
 import signal
 import threading
 import time
 from collections.abc import Callable, Collection
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from typing import Any, Protocol
+
+import cloudpickle
+
+from cloudnet_env.errors import CloudNetError, InputError
 
 MAX_WORKERS = 512
 Work = Callable[[], Any]
@@ -21,13 +27,34 @@ class Workers(Protocol):
         """How many tasks to have under way at once."""
 
     def submit(self, work: Work) -> Any:
-        """Start a task. Returns a future."""
+        """Start a task.
+
+        Args:
+            work: is called with no arguments.
+
+        Returns:
+            A future of what it returns.
+        """
 
     def finished(self, pending: Collection[Any]) -> Collection[Any]:
-        """Wait until some of these futures are done, and return them."""
+        """Wait until some tasks are done.
+
+        Args:
+            pending: futures that `submit` gave.
+
+        Returns:
+            Those that are done.
+        """
 
     def died(self, error: BaseException) -> bool:
-        """Whether a future's error means that its worker was lost."""
+        """Tell a lost worker from a task that raised.
+
+        Args:
+            error: a future's.
+
+        Returns:
+            Whether its worker was lost.
+        """
 
     def close(self) -> None:
         """Stop whatever is still under way."""
@@ -37,6 +64,9 @@ class LocalWorkers:
     """Processes that talk over pipes, and that end when this one does.
 
     Each has a pool of its own, so the death of one costs only the task that it was running.
+
+    Args:
+        width: how many processes.
     """
 
     def __init__(self, width: int) -> None:
@@ -49,9 +79,9 @@ class LocalWorkers:
             queue[:] = [future for future in queue if not future.done()]
         place = min(range(self.width), key=lambda i: len(self._latest[i]))
         try:
-            future = (self._pools[place] or self._start(place)).submit(work)
+            future = (self._pools[place] or self._start(place)).submit(_run, work)
         except BrokenProcessPool:
-            future = self._start(place).submit(work)
+            future = self._start(place).submit(_run, work)
         self._latest[place].append(future)
         return future
 
@@ -99,10 +129,65 @@ class ThisProcess(LocalWorkers):
 
 
 def available_cores() -> int:
-    """The cores that this process may use, within any container's quota."""
+    """Count the cores.
+
+    Returns:
+        How many this process may use, within any container's quota.
+    """
     from loky import cpu_count
 
     return int(cpu_count())
+
+
+def packed(value: object, what: str) -> bytes:
+    """Pickle something for a worker. Its read-only arrays stay read-only there.
+
+    Args:
+        value: what to send.
+        what: names it, if it cannot be sent.
+
+    Returns:
+        Bytes for `pickle.loads`.
+    """
+    try:
+        return cloudpickle.dumps(value, protocol=5)
+    except Exception as error:
+        raise InputError(
+            f"{what} cannot be sent to a worker process: {error}. Use one worker, or leave out "
+            "what cannot be pickled, such as an open file."
+        ) from error
+
+
+def _run(work: Work) -> Any:
+    """Run a task. Its error reaches the driver with its text, even if it would not unpickle."""
+    try:
+        return work()
+    except Exception as error:
+        for form in (error, _Carrier(error)):
+            with suppress(Exception):
+                arrived = pickle.loads(cloudpickle.dumps(form))
+                if type(arrived) is type(error) and str(arrived) == str(error):
+                    break
+        else:
+            form = CloudNetError(f"{type(error).__name__}: {error}")
+        if form is error:
+            raise
+        raise form from error
+
+
+class _Carrier(Exception):
+    """Unpickles as the error that it holds, without calling that class's `__init__`."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error = self.args[0]
+        return _rebuilt, (type(error), error.args, vars(error))
+
+
+def _rebuilt(cls: type[Exception], args: tuple[Any, ...], attributes: dict[str, Any]) -> Exception:
+    error = cls.__new__(cls)
+    error.args = args
+    vars(error).update(attributes)
+    return error
 
 
 def _follow(driver: int) -> None:

@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from cloudnet_env.catalog import SHIPPED
 from cloudnet_lab.cli import main
 
 QUICK = ["--horizon", "8", "--seeds", "1"]
@@ -63,6 +64,9 @@ def test_an_agent_in_the_current_folder_and_a_new_folder_each_time(cloudnet, tmp
         (["--seeds", "0"], "seeds must be"),
         (["--seeds", "1000000000"], "past the limit"),
         (["--seeds", "many"], "--seeds"),
+        (["--start-queues", "1;2"], "numbers with commas"),
+        (["--deadline", "3"], "deadline"),
+        (["dispatch", "--agent", "offline"], "per-slot and hindsight"),
         (["--workers", "0"], "workers must be"),
         (["--out", "."], "--overwrite"),
         (["--out", "my_agents.py/inside"], "not a folder"),
@@ -73,3 +77,44 @@ def test_a_mistake_gets_a_message_and_status_2(cloudnet, tmp_path, arguments, me
     assert (status, out) == (2, "")
     assert message in err and "Traceback" not in err and "\x1b" not in err
     assert not (tmp_path / "results").exists()
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr("cloudnet_lab.reporting.storage._write_report", lambda *_: None)
+
+
+@pytest.mark.parametrize(
+    ("flags", "setting"),
+    [
+        (
+            ["dispatch", "--deadline", "3", "--price-lead", "4", "--late-cost", "7"],
+            {"longest_deadline": 3, "price_lead": 4, "late_cost": 7},
+        ),
+        (
+            ["--mapping-nodes", "1", "--data-centers", "1", "--start-queues", "5,2"],
+            {"start_queues": [5, 2]},
+        ),
+    ],
+)
+def test_flags_reach_the_scenario(cloudnet, no_report, flags, setting):
+    _, out, _ = cloudnet("compare", *flags, "--agent", "mosp", "--json", *QUICK)
+    assert json.loads(out)["setting"].items() >= setting.items()
+
+
+def test_overwrite_replaces_the_scenario_file_only_while_it_is_unedited(
+    cloudnet, no_report, tmp_path
+):
+    data, written = SHIPPED["example"].parent, tmp_path / "o" / "scenario.toml"
+    command = ["compare", "--prices", data / "prices.csv", "--arrivals", data / "requests.csv"]
+    command = [*map(str, command), "--agent", "greedy", "--out", "o", "--overwrite", *QUICK]
+    assert "cloudnet savings" in cloudnet(*command)[2]
+    cloudnet(*command, "--holding-cost", "77")
+    assert "holding_cost = 77" in written.read_text()
+
+    edited = written.read_text().replace("holding_cost = 77", "holding_cost = 78")
+    written.write_text(edited)
+    err = cloudnet(*command)[2]
+    assert written.read_text() == edited
+    assert "is kept" in err and "scenario-2.toml" in err
+    assert cloudnet("compare", "o/scenario-2.toml", "--agent", "greedy")[0] == 0

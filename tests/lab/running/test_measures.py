@@ -71,7 +71,14 @@ def test_a_small_saving_beside_an_unavoidable_penalty_is_still_captured():
 def test_the_line_up_of_the_dispatch_model_and_a_hindsight_past_its_limit(monkeypatch):
     monkeypatch.setattr("cloudnet_lab.running.conventions.MAX_UNASKED_HINDSIGHT", 1)
     result = compare("dispatch", seeds=1, **SMALL)
-    assert list(result.agents) == ["home", "cheapest-now", "mosp", "per-slot", "hindsight"]
+    assert list(result.agents) == [
+        "planner",
+        "home",
+        "cheapest-now",
+        "mosp",
+        "per-slot",
+        "hindsight",
+    ]
     assert result["hindsight"].means["captured"] == 1
 
     monkeypatch.setattr("cloudnet_env.dispatch.problem.MAX_HINDSIGHT_VARIABLES", 1)

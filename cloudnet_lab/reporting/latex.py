@@ -1,0 +1,78 @@
+"""Text as LaTeX that shows it letter for letter, with any engine and no package."""
+
+import re
+import unicodedata
+
+from cloudnet_env.names import plain
+
+# With booktabs the rules are its own. pdfLaTeX stops at a letter that it lacks, so there such a
+# letter is spelled out.
+PREAMBLE = (
+    r"\providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}"
+    r"\providecommand{\bottomrule}{\hline}"
+)
+UNICODE_PREAMBLE = r"\providecommand{\unicodeor}[2]{\ifdefined\Umathcode#1\else#2\fi}"
+
+_GREEK = (
+    "αalpha βbeta γgamma δdelta εepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu µmu νnu ξxi "
+    "πpi ρrho σsigma τtau φphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΠPi ΣSigma ΦPhi "
+    "ΨPsi ΩOmega"
+)
+_SYMBOLS = "±pm ×times ·cdot ≤leq ≥geq ≈approx ∞infty √surd →rightarrow ‖Vert ∇nabla"
+_SPELLED = {
+    **{letter: f"\\{letter}" for letter in "#$%&_{}"},
+    **{word[0]: f"$\\{word[1:]}$" for word in f"{_GREEK} {_SYMBOLS}".split()},
+    # After the \\ that ends a row, these would be read as its options.
+    "[": "{[}",
+    "*": "{*}",
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r"\texttt{\char34}",
+    "–": r"\textendash{}",
+    "—": r"\textemdash{}",
+    "−": "$-$",
+    "…": r"\ldots{}",
+    "⁺": "$^+$",
+    "₁": "$_1$",
+    "₂": "$_2$",
+}
+# What LaTeX's default fonts have, beyond ASCII.
+_NATIVE = re.compile("[ -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿ£€¥°²³‘’“”]")
+
+
+def latex_text(text: str) -> str:
+    """Keep text as text.
+
+    Args:
+        text: a user's, or ours.
+
+    Returns:
+        LaTeX in which nothing of it is a command, a comment or a ligature. It needs
+        `UNICODE_PREAMBLE` if it holds `\\unicodeor`.
+    """
+    spelled = "".join(map(_letter, unicodedata.normalize("NFC", plain(text))))
+    return re.sub(r"([-',])(?=\1)", r"\1{}", spelled)
+
+
+def latex_number(text: str) -> str:
+    """Set a cell of numbers.
+
+    Args:
+        text: as `number` or `percent` gave it.
+
+    Returns:
+        As `latex_text`, with true minus signs.
+    """
+    return latex_text(re.sub(r"(?<![\w-])-(?=\d)", "−", text))
+
+
+def _letter(letter: str) -> str:
+    if letter in _SPELLED or _NATIVE.match(letter):
+        return _SPELLED.get(letter, letter)
+    bare = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return f"\\unicodeor{{{letter}}}{{{latex_text(bare or f'[U+{ord(letter):04X}]')}}}"
