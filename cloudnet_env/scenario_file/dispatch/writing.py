@@ -42,8 +42,7 @@ _WORK = """\
 # Classes of work; add as many as you need. The one with no share takes the rest.
 #   share     of every demand, or by demand: { "web" = "10%", "batch" = "100%" }
 #   deadline  how long it may wait
-#   reach     where it may run: "home", "anywhere", within a latency ("100ms"), or a list of centers\
-"""
+#   reach     where it may run: "home", "anywhere", within "100ms", or at a list of centers"""
 _CENTERS = """\
 # The centers. One with no demand of its own takes work only if it has a capacity.
 #   capacity        the most that it can draw, or "unlimited"
