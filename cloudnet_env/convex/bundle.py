@@ -1,58 +1,67 @@
-"""The general solver: a proximal bundle method, which needs only subgradients.
+"""The solver of last resort: a proximal bundle method, which needs only subgradients.
 
-Each function is modelled from below by its tangent planes, and X from outside by those of its
-projection. A QP steps to the best point of the model near the best point so far.
+Each function is modelled from below by cutting planes, and X from outside by the cuts that its
+projection gives. A QP steps to the best point of the model near the best point so far.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-import piqp
 from numpy.typing import NDArray
 from scipy import sparse
 
 from cloudnet_env.checks import Array
-from cloudnet_env.convex.program import LEAST_SHARE, SHORTFALL_PRICE, Point, Program, Values
+from cloudnet_env.convex.program import LEAST_SHARE, Point, Program, Values
+from cloudnet_env.convex.qp import solve_qp
 from cloudnet_env.errors import SolverError
 
 TOLERANCE = 1e-9
 # The share of its objective that the QP can tell apart.
 RESOLUTION = 1e-11
-# The model must promise no gain even with so long a step, which leaves it almost unrestrained.
+ROUNDING = 1e-15
+# The model must predict no decrease even with so long a step, which leaves it almost unrestrained.
 LONGEST_STEP = 1e3
 SHORTEST_STEP = 1e-3
 MOST_FAILURES = 20
-# A nearer projection gives a plane whose direction is mostly rounding.
+# A nearer projection gives a cut whose direction is mostly rounding.
 OUTSIDE = 1e-9
-# The `function` of a plane that bounds X.
-WALL = -1
+# So many radii from the start, the units no longer fit, and the search is handed back.
+ESCAPE_RADII = 30
+# No step goes further than this many units, so the QP never meets a far bound.
+TRUST_UNITS = 1e5
+# The `function` of a cut that bounds X.
+FEASIBILITY_CUT = -1
 
 
-class _Planes(NamedTuple):
-    """Each says: function(x[block]) ≥ level + slope · (x[block] − origin). A wall's is 0."""
+class _Cuts(NamedTuple):
+    """Each says: function(x[block]) ≥ level + slope · (x[block] − origin). For X, that is 0."""
 
     block: NDArray[np.intp]
     function: NDArray[np.intp]
     origin: Array
     level: Array
     slope: Array
-    idle: Array
+    # The steps since it was last active.
+    age: Array
 
 
 def solve_by_bundle(program: Program, start: Point) -> Point:
-    """The optimum, to about `TOLERANCE` of the change in cost across X."""
+    """The optimum, to about `TOLERANCE` of the change in cost across the program's region.
+
+    If the search leaves that region far behind, the point that it has reached is returned.
+    """
     model, best = _Model(program, start), start
-    ceiling = SHORTFALL_PRICE * model.scales[0] / model.scales[1:].min(initial=np.inf)
-    prices, step = np.minimum(10 * model.scales[0] / model.scales[1:], ceiling), 1.0
+    largest = program.largest_multipliers(model.scales)
+    penalties, step = np.minimum(10 * model.scales[0] / model.scales[1:], largest), 1.0
     failures = 0
     for _ in range(500 + 100 * start.x.shape[1]):
-        # Where shortfall is paid for, its price sets the size of everything in the QP.
+        # Where shortfall is paid for, its penalty sets the size of everything in the QP.
         unmet = best.values.constraint.mean(0) > TOLERANCE * model.scales[1:]
-        paid = float((prices * unmet) @ model.scales[1:])
+        paid = float((penalties * unmet) @ model.scales[1:])
         try:
-            target, multipliers = model.step(best, prices, step, model.scales[0] + paid)
+            target, multipliers = model.step(best, penalties, step, model.scales[0] + paid)
         except SolverError:
-            # Nearly parallel planes can defeat the QP solver. A shorter step is an easier QP.
+            # Nearly parallel cuts can defeat the QP solver. A shorter step is an easier QP.
             failures, step = failures + 1, step / 7
             if failures > MOST_FAILURES:
                 raise
@@ -60,23 +69,27 @@ def solve_by_bundle(program: Program, start: Point) -> Point:
         x = program.domain.project(target)
         outside = np.linalg.norm((target - x) / model.unit, axis=1) > OUTSIDE
         target = np.where(outside[:, None], target, x)
-        promised = _merit(_levels(best.values), prices) - _merit(model.levels(target), prices)
-        if promised <= len(best.x) * (TOLERANCE * model.scales[0] + RESOLUTION * paid):
+        merit = best.values.merit(penalties)
+        predicted = merit - model.merit(target, penalties)
+        negligible = len(x) * (TOLERANCE * model.scales[0] + RESOLUTION * paid)
+        if predicted <= negligible + ROUNDING * abs(merit):
             if step < LONGEST_STEP:
                 step = min(30 * step, LONGEST_STEP)
-            elif unmet.any() and (prices < ceiling).any():
-                prices, step = np.minimum(30 * prices, ceiling), 1.0
+            elif unmet.any() and (penalties < largest).any():
+                penalties, step = np.minimum(30 * penalties, largest), 1.0
             else:
                 return best._replace(multipliers=multipliers)
             continue
         values = program.evaluate(x)
         model.add(target, x, values)
-        gained = _merit(_levels(best.values), prices) - _merit(_levels(values), prices)
-        if gained > 0.1 * promised:
+        decrease = merit - values.merit(penalties)
+        if decrease > 0.1 * predicted:
             best = Point(x, values, multipliers)
-        if gained > 0.6 * promised:
+            if program.radii_to(x) > ESCAPE_RADII:
+                return best
+        if decrease > 0.6 * predicted:
             step = min(2 * step, LONGEST_STEP)
-        elif gained < -promised:
+        elif decrease < -predicted:
             step = max(step / 1.2, SHORTEST_STEP)
     raise SolverError(
         "No optimum was found. Check that the cost and the constraints are convex, that their "
@@ -84,125 +97,108 @@ def solve_by_bundle(program: Program, start: Point) -> Point:
     )
 
 
-def _merit(levels: Array, prices: Array) -> float:
-    totals = levels.sum(0)
-    return float(totals[0] + prices @ np.maximum(totals[1:], 0.0))
-
-
 def _levels(values: Values) -> Array:
     return np.column_stack((values.cost, values.constraint))
 
 
 class _Model:
-    """The planes so far. The QP measures x in `unit`, and each function in its `scales`."""
+    """The cuts so far. The QP measures x in `unit`, and each function in its `scales`."""
 
     def __init__(self, program: Program, start: Point) -> None:
-        self.domain = domain = program.domain
+        self.domain = program.domain
         blocks, size = start.x.shape
-        width = domain.high - domain.low
+        low, high = program.region()
+        width = (high - low).max(0)
         unit = np.minimum(width, abs(start.x).max() + LEAST_SHARE * width)
         self.unit = np.where(unit > 0, unit, 1.0)
-        here = np.sqrt(((start.values.slopes() * unit) ** 2).sum((0, 2)))
-        self.scales = (here + LEAST_SHARE * program.typical_slopes(unit)) / np.sqrt(blocks)
-        self.patience = 2 * size + 10
-        self.planes = self._tangents(start.x, start.values)
+        at_start = np.sqrt(((start.values.slopes() * unit) ** 2).sum((0, 2)))
+        self.scales = (at_start + LEAST_SHARE * program.typical_slopes(unit)) / np.sqrt(blocks)
+        self.oldest = 2 * size + 10
+        self.cuts = self._tangents(start.x, start.values)
 
     @staticmethod
-    def _tangents(x: Array, values: Values) -> _Planes:
+    def _tangents(x: Array, values: Values) -> _Cuts:
         levels = _levels(values)
         block, function = np.indices(levels.shape).reshape(2, -1)
         slopes = values.slopes().reshape(len(block), -1)
-        return _Planes(block, function, x[block], levels.ravel(), slopes, np.zeros(len(block)))
+        return _Cuts(block, function, x[block], levels.ravel(), slopes, np.zeros(len(block)))
 
     def add(self, target: Array, x: Array, values: Values) -> None:
-        """Take in the tangents at `x`, and the wall between it and the `target` projected to it."""
+        """Take in the tangents at `x`, and the cut between it and the `target` projected to it."""
         block = np.flatnonzero((target != x).any(1))
         normals, zeros = (target - x)[block], np.zeros(len(block))
         normals /= np.linalg.norm(normals * self.unit, axis=1, keepdims=True)
-        walls = _Planes(block, np.full(len(block), WALL), x[block], zeros, normals, zeros)
-        kept = self.planes.idle < self.patience
+        of_set = _Cuts(block, np.full(len(block), FEASIBILITY_CUT), x[block], zeros, normals, zeros)
+        kept = self.cuts.age < self.oldest
         parts: Any = zip(
-            (part[kept] for part in self.planes), self._tangents(x, values), walls, strict=True
+            (part[kept] for part in self.cuts), self._tangents(x, values), of_set, strict=True
         )
-        self.planes = _Planes(*map(np.concatenate, parts))
+        self.cuts = _Cuts(*map(np.concatenate, parts))
 
     def _heights(self, x: Array) -> Array:
-        planes = self.planes
-        return planes.level + np.vecdot(planes.slope, x[planes.block] - planes.origin)
+        cuts = self.cuts
+        return cuts.level + np.vecdot(cuts.slope, x[cuts.block] - cuts.origin)
 
-    def levels(self, x: Array) -> Array:
-        """The modelled cost and constraints of each block: (S, 1 + m)."""
-        found, tangent = np.full((len(x), len(self.scales)), -np.inf), self.planes.function != WALL
-        places = self.planes.block[tangent], self.planes.function[tangent]
-        np.maximum.at(found, places, self._heights(x)[tangent])
-        return found
+    def merit(self, x: Array, penalties: Array) -> float:
+        """`Values.merit` of the modelled functions at x."""
+        levels = np.full((len(x), len(self.scales)), -np.inf)
+        tangent = self.cuts.function != FEASIBILITY_CUT
+        places = self.cuts.block[tangent], self.cuts.function[tangent]
+        np.maximum.at(levels, places, self._heights(x)[tangent])
+        totals = levels.sum(0)
+        return float(totals[0] + penalties @ np.maximum(totals[1:], 0.0))
 
-    def step(self, best: Point, prices: Array, step: float, scale: float) -> tuple[Array, Array]:
+    def step(self, best: Point, penalties: Array, step: float, scale: float) -> tuple[Array, Array]:
         """The model's best x near `best`, and its multipliers. `scale` is the size of the merit.
 
-        The variables are the moves, each function's modelled rise in each block, and the shortfall.
+        The variables are the change in x, each function's modelled rise in each block, and a slack
+        for each constraint.
         """
-        moves, rises, shorts = best.x.size, _levels(best.values).size, len(prices)
-        rows, limits = self._rows(best)
-        rise_costs = np.tile(np.arange(1 + shorts) == 0, len(best.x)) * self.scales[0]
-        linear = np.concatenate((np.zeros(moves), rise_costs, prices * self.scales[1:])) / scale
+        changes, rises, slacks = best.x.size, _levels(best.values).size, len(penalties)
+        rows, right_side = self._rows(best)
+        rise_costs = np.tile(np.arange(1 + slacks) == 0, len(best.x)) * self.scales[0]
+        linear = np.concatenate((np.zeros(changes), rise_costs, penalties * self.scales[1:]))
         free = np.full(rises, np.inf)
         low, high = (
-            ((end - best.x) / self.unit).ravel() for end in (self.domain.low, self.domain.high)
+            np.clip((end - best.x) / self.unit, -TRUST_UNITS, TRUST_UNITS).ravel()
+            for end in (self.domain.low, self.domain.high)
         )
-        found, duals = _solved(
-            P=sparse.csc_matrix(sparse.diags_array((np.arange(len(linear)) < moves) / step)),
-            c=linear,
+        found, duals = solve_qp(
+            P=sparse.csc_matrix(sparse.diags_array((np.arange(len(linear)) < changes) / step)),
+            c=linear / scale,
             G=rows,
-            h_u=limits,
-            x_l=np.concatenate((low, -free, np.zeros(shorts))),
-            x_u=np.concatenate((high, free, np.full(shorts, np.inf))),
+            h_u=right_side,
+            x_l=np.concatenate((low, -free, np.zeros(slacks))),
+            x_u=np.concatenate((high, free, np.full(slacks, np.inf))),
         )
-        count = len(self.planes.block)
-        needed = (limits - rows @ found)[:count] < np.maximum(duals[:count], 1e-12)
-        self.planes.idle[:] = np.where(needed, 0, self.planes.idle + 1)
-        target = best.x + found[:moves].reshape(best.x.shape) * self.unit
+        count = len(self.cuts.block)
+        active = (right_side - rows @ found)[:count] < np.maximum(duals[:count], 1e-12)
+        self.cuts.age[:] = np.where(active, 0, self.cuts.age + 1)
+        target = best.x + found[:changes].reshape(best.x.shape) * self.unit
         multipliers = duals[count:] * scale / self.scales[1:]
         return np.clip(target, self.domain.low, self.domain.high), multipliers
 
     def _rows(self, best: Point) -> tuple[sparse.csc_matrix, Array]:
-        """A row for each plane, and then one for each constraint's sum over the blocks."""
-        planes, levels, size = self.planes, _levels(best.values), best.x.shape[1]
-        count, shorts, tangent = len(planes.block), levels.shape[1] - 1, planes.function != WALL
-        scale = np.where(tangent, self.scales[planes.function], 1.0)
-        below = np.where(tangent, levels[planes.block, planes.function], 0.0) - self._heights(
-            best.x
-        )
+        """A row for each cut, and then one for each constraint's sum over the blocks."""
+        cuts, levels, size = self.cuts, _levels(best.values), best.x.shape[1]
+        count, slacks = len(cuts.block), levels.shape[1] - 1
+        tangent = cuts.function != FEASIBILITY_CUT
+        scale = np.where(tangent, self.scales[cuts.function], 1.0)
+        errors = np.where(tangent, levels[cuts.block, cuts.function], 0.0) - self._heights(best.x)
         rise = best.x.size + np.arange(levels.size).reshape(levels.shape)
-        sums, first_short = count + np.arange(shorts), best.x.size + levels.size
+        sums, first_slack = count + np.arange(slacks), best.x.size + levels.size
         entries: list[Any] = [
             (
-                planes.slope * self.unit / scale[:, None],
+                cuts.slope * self.unit / scale[:, None],
                 np.arange(count)[:, None],
-                planes.block[:, None] * size + np.arange(size),
+                cuts.block[:, None] * size + np.arange(size),
             ),
-            (-1.0, np.flatnonzero(tangent), rise[planes.block, planes.function][tangent]),
+            (-1.0, np.flatnonzero(tangent), rise[cuts.block, cuts.function][tangent]),
             (1.0, sums, rise[:, 1:]),
-            (-1.0, sums, first_short + np.arange(shorts)),
+            (-1.0, sums, first_slack + np.arange(slacks)),
         ]
         flat = ([part.ravel() for part in np.broadcast_arrays(*entry)] for entry in entries)
         data, row, column = map(np.concatenate, zip(*flat, strict=True))
-        rows = sparse.csc_matrix((data, (row, column)), (count + shorts, first_short + shorts))
-        slack = -best.values.constraint.sum(0) / self.scales[1:]
-        return rows, np.concatenate((np.maximum(below, 0.0) / scale, slack))
-
-
-def _solved(**qp: object) -> tuple[Array, Array]:
-    for tolerance, iterations in ((1e-12, 80), (1e-10, 300), (1e-8, 500)):
-        solver = piqp.SparseSolver()
-        for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):
-            setattr(solver.settings, name, tolerance)
-        solver.settings.max_iter = iterations
-        solver.settings.preconditioner_scale_cost = True
-        solver.setup(**qp)
-        if solver.solve() == piqp.PIQP_SOLVED:
-            return np.array(solver.result.x), np.array(solver.result.z_u)
-    raise SolverError(
-        "A step of the solver failed. Choose units in which x's entries, and the constraints, have "
-        "similar sizes."
-    )
+        rows = sparse.csc_matrix((data, (row, column)), (count + slacks, first_slack + slacks))
+        room = -best.values.constraint.sum(0) / self.scales[1:]
+        return rows, np.concatenate((np.maximum(errors, 0.0) / scale, room))

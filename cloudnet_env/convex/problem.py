@@ -1,4 +1,4 @@
-"""A user's convex functions as an online problem."""
+"""Convex functions of x and θ, on a set, as an online problem."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from cloudnet_env import derived
 from cloudnet_env.checks import MAX_SLOTS, MAX_VALUES, Array, checked_count, checked_number
 from cloudnet_env.convex.functions import Functions
-from cloudnet_env.convex.program import Point, Program, Values
+from cloudnet_env.convex.program import Optimum, Values
 from cloudnet_env.convex.sets import Domain
-from cloudnet_env.convex.solver import shortfall, solve
+from cloudnet_env.convex.solver import solve
 from cloudnet_env.problem import Plan, Problem, Series, Slot
 
 
@@ -19,7 +20,8 @@ class ConvexProblem(Problem):
     """f(x; θ_t), g(x; θ_t) and a set X. A slot reveals `theta`.
 
     Where no action meets a yardstick's constraint, it takes the least Σ_i [g_i]⁺, which is the
-    shortfall, and then the least cost.
+    shortfall, and then the least cost. A subclass with faster solvers overrides `optimum`,
+    `static_optimum` and the steps.
     """
 
     functions: Functions
@@ -45,6 +47,14 @@ class ConvexProblem(Problem):
         return self.domain.low, self.domain.high
 
     @property
+    def diameter(self) -> float:
+        return self.domain.diameter
+
+    @property
+    def action_radius(self) -> float:
+        return self.domain.largest_norm
+
+    @property
     def constraint_size(self) -> int:
         return self.functions.constraints
 
@@ -52,6 +62,10 @@ class ConvexProblem(Problem):
     def slot_shapes(self) -> dict[str, tuple[int, ...]]:
         # Gymnasium's spaces do not take a scalar well.
         return {"theta": self.theta_shape or (1,)}
+
+    def theta(self, slot: Slot) -> Any:
+        """θ of a slot, shaped as the user gave it."""
+        return slot["theta"] if self.theta_shape else slot["theta"][0]
 
     def thetas(self, slots: Slot | Series) -> Array:
         """θ of a slot or of a series, shaped as the user gave it, with a first axis over slots."""
@@ -66,52 +80,82 @@ class ConvexProblem(Problem):
         return self.domain.project(action)
 
     def cost(self, action: Array, slot: Slot) -> Array:
-        return self.functions.call("cost", action[None], self.thetas(slot))[0]
+        return self.functions.at("cost", action, self.theta(slot))
 
     def gradient(self, action: Array, slot: Slot) -> Array:
-        return self.functions.call("gradient", action[None], self.thetas(slot))[0]
+        return self.functions.at("gradient", action, self.theta(slot))
 
     def constraint(self, action: Array, slot: Slot) -> Array:
-        return self.functions.call("constraint", action[None], self.thetas(slot))[0]
+        return self.functions.at("constraint", action, self.theta(slot))
+
+    def jacobian(self, action: Array, slot: Slot) -> Array:
+        return self.functions.at("jacobian", action, self.theta(slot))
 
     def proximal_step(
         self, point: Array, multipliers: Array, slot: Slot, step: Array | float
     ) -> Array:
+        start, weights = self.project(point), step * multipliers
         if not multipliers.any():
-            return self.project(point)
-        thetas, weights, start = self.thetas(slot), step * multipliers, self.project(point)
+            return start
+        # Where g is affine, a step along its gradient is already the answer.
+        push = self.constraint_gradient(start, weights, slot)
+        guess = self.project(point - push)
+        if np.array_equal(self.constraint_gradient(guess, weights, slot), push):
+            return guess
+        evaluate = self._proximity(point, start, slot)
 
         def objective(x: Array) -> tuple[Array, Array]:
-            g, jacobian = (self.functions.call(n, x, thetas) for n in ("constraint", "jacobian"))
-            # ‖x − point‖² / 2 less its value at the start, which a far point would make huge.
-            pull = np.vecdot(x - start, (x + start) / 2 - point)
-            return g @ weights + pull, weights @ jacobian + x - point
+            distance, offset, g, jacobian = evaluate(x)
+            return distance + g @ weights, offset + weights @ jacobian
 
         return self.minimise(objective, start)
+
+    def penalty_step(self, point: Array, weights: Array, slot: Slot, step: Array | float) -> Array:
+        own = {"theta": slot["theta"]}
+        return derived.penalty_step(self, point, step * weights, own, self._penalised)
+
+    def _penalised(self, point: Array, weights: Array, slot: Slot) -> Array:
+        """One run's `penalty_step`, with a step of 1."""
+        start = self.project(point)
+        return solve(self._proximity(point, start, slot), self.domain, start[None], weights)[0].x[0]
+
+    def _proximity(self, point: Array, start: Array, slot: Slot) -> Callable[[Array], Values]:
+        """g, with ‖x − point‖² / 2 as the cost, less its value at `start`, which may be huge."""
+        thetas = self.thetas(slot)
+
+        def evaluate(x: Array) -> Values:
+            g, jacobian = (self.functions.call(n, x, thetas) for n in ("constraint", "jacobian"))
+            return Values(np.vecdot(x - start, (x + start) / 2 - point), x - point, g, jacobian)
+
+        return evaluate
 
     def best_response(self, multipliers: Array, slot: Slot) -> Array:
         def lagrangian(x: Array) -> tuple[Array, Array]:
             cost, gradient, g, jacobian = self.functions.evaluate(x, self.thetas(slot))
             return cost + g @ multipliers, gradient + multipliers @ jacobian
 
-        return self.minimise(lagrangian, self.domain.middle)
+        return self.minimise(lagrangian, self.domain.first_guess)
 
     def minimise(self, objective: Callable[[Array], tuple[Array, Array]], start: Array) -> Array:
-        """The best x in X for a convex function from (1, n) to its value (1,) and gradient."""
-        unconstrained = np.empty((1, 0)), np.empty((1, 0, self.action_size))
-        program = Program(lambda x: Values(*objective(x), *unconstrained), self.domain, start[None])
-        return solve(program).x[0]
+        """The best x (n,) in X for a convex function, searched for from `start` (n,).
 
-    def optimum(self, thetas: Array) -> tuple[Point, Array]:
-        """The best actions for these slots with Σ g ≤ 0, and the shortfall a slot."""
-        return self._solved(lambda x: self.functions.evaluate(x, thetas), len(thetas))
+        Args:
+            objective: from x (1, n) to its value (1,) and its gradient (1, n).
+        """
+        none = np.empty((1, 0)), np.empty((1, 0, self.action_size))
+        best, _ = solve(
+            lambda x: Values(*objective(x), *none), self.domain, self.project(start)[None]
+        )
+        return best.x[0]
 
-    def solve_slots(self, series: Series) -> Plan:
-        points, short = zip(*(self.optimum(t[None]) for t in self.thetas(series)), strict=True)
-        return self._plan(np.concatenate([point.x for point in points]), short, series)
+    def optimum(self, thetas: Array) -> Optimum:
+        """The best actions (S, n) for S slots' θ with Σ g ≤ 0, and the shortfall a slot."""
+        start = self.domain.first_guess[None].repeat(len(thetas), 0)
+        return solve(lambda x: self.functions.evaluate(x, thetas), self.domain, start)
 
-    def solve_static(self, series: Series) -> Plan:
-        thetas, rows = self.thetas(series), np.arange(self.constraint_size)
+    def static_optimum(self, thetas: Array) -> Optimum:
+        """The best action (1, n) with g ≤ 0 for every slot's θ, and its shortfall at the worst."""
+        rows = np.arange(self.constraint_size)
 
         def mean_cost_and_worst_constraints(x: Array) -> Values:
             xs, call = x.repeat(len(thetas), 0), self.functions.call
@@ -121,17 +165,19 @@ class ConvexProblem(Problem):
             cost, gradient = (call(name, xs, thetas).mean(0) for name in ("cost", "gradient"))
             return Values(cost[None], gradient[None], g[worst, rows][None], jacobian[None])
 
-        point, short = self._solved(mean_cost_and_worst_constraints, 1)
-        return self._plan(point.x.repeat(len(thetas), 0), short, series)
+        return solve(mean_cost_and_worst_constraints, self.domain, self.domain.first_guess[None])
+
+    def solve_slots(self, series: Series) -> Plan:
+        found, short = zip(*(self.optimum(t[None]) for t in self.thetas(series)), strict=True)
+        return self._plan(np.concatenate([best.x for best in found]), short, series)
+
+    def solve_static(self, series: Series) -> Plan:
+        best, short = self.static_optimum(thetas := self.thetas(series))
+        return self._plan(best.x.repeat(len(thetas), 0), short, series)
 
     def solve_offline(self, series: Series) -> Plan:
-        point, short = self.optimum(self.thetas(series))
-        return self._plan(point.x, short, series)
-
-    def _solved(self, evaluate: Callable[[Array], Values], blocks: int) -> tuple[Point, Array]:
-        program = Program(evaluate, self.domain, np.tile(self.domain.middle, (blocks, 1)))
-        point = solve(program)
-        return point, shortfall(program, point)
+        best, short = self.optimum(self.thetas(series))
+        return self._plan(best.x, short, series)
 
     def _plan(self, actions: Array, short: Any, series: Series) -> Plan:
         costs = self.functions.call("cost", actions, self.thetas(series))

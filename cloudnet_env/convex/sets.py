@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,8 @@ class Domain(ABC):
 
     low: Array
     high: Array
+    # Whether the set is all of that box.
+    is_box: ClassVar[bool] = False
 
     @abstractmethod
     def project(self, points: Array) -> Array:
@@ -28,8 +30,33 @@ class Domain(ABC):
 
     @cached_property
     def diameter(self) -> float:
-        """R: no two points of the set are further apart."""
+        """D: no two points of the set are further apart."""
         return float(np.linalg.norm(self.high - self.low))
+
+    @cached_property
+    def largest_norm(self) -> float:
+        """R: no point of the set is further from 0."""
+        return float(np.linalg.norm(np.maximum(abs(self.low), abs(self.high))))
+
+    def first_radius(self, point: Array) -> float:
+        """How far around `point` a solver first looks: its size, or 1, or the box's width."""
+        return min(max(float(abs(point).max()), 1.0), self._width) or 1.0
+
+    @cached_property
+    def _width(self) -> float:
+        return float((self.high - self.low).max())
+
+    def near_origin(self, radii: float = 1.0) -> tuple[Array, Array]:
+        """The ends (n,) of the box, within so many `first_radius` of X's point nearest 0."""
+        origin = np.clip(self.project(np.zeros(len(self.low))), self.low, self.high)
+        radius = radii * self.first_radius(origin)
+        return np.maximum(origin - radius, self.low), np.minimum(origin + radius, self.high)
+
+    @cached_property
+    def first_guess(self) -> Array:
+        """A point (n,) of the set near 0, and off the box's faces, where slopes may be extreme."""
+        low, high = self.near_origin()
+        return self.project((low + high) / 2)
 
     @property
     def middle(self) -> Array:
@@ -37,7 +64,16 @@ class Domain(ABC):
         return (self.low + self.high) / 2
 
     def sample(self, rng: np.random.Generator, count: int, spread: float = 1.0) -> Array:
-        """Points of the set: (count, n). A large `spread` pushes them to its extremes."""
+        """Random points of the set.
+
+        Args:
+            rng: draws them.
+            count: how many.
+            spread: a large one pushes them to the set's extremes.
+
+        Returns:
+            The points, (count, n).
+        """
         offsets = spread * self.diameter * rng.uniform(-0.5, 0.5, (count, len(self.low)))
         return self.project(self.middle + offsets / np.sqrt(len(self.low)))
 
@@ -57,10 +93,15 @@ class Domain(ABC):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Box(Domain):
-    """low ≤ x ≤ high. Each is (n,) or one figure for all; two figures make x of length 1."""
+    """low ≤ x ≤ high.
+
+    Args:
+        low, high: each (n,), or one number for all. Two numbers make x of length 1.
+    """
 
     low: Array
     high: Array
+    is_box: ClassVar[bool] = True
 
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         self._enclose(low, high)
@@ -71,7 +112,12 @@ class Box(Domain):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Ball(Domain):
-    """‖x − center‖ ≤ radius, with `center` (n,)."""
+    """‖x − center‖ ≤ radius.
+
+    Args:
+        center: (n,).
+        radius: above 0.
+    """
 
     center: Array
     radius: float
@@ -87,6 +133,10 @@ class Ball(Domain):
     def diameter(self) -> float:
         return 2 * self.radius
 
+    @cached_property
+    def largest_norm(self) -> float:
+        return float(np.linalg.norm(self.center)) + self.radius
+
     def project(self, points: Array) -> Array:
         offsets = points - self.center
         distances = np.sqrt(np.vecdot(offsets, offsets))[..., None]
@@ -96,7 +146,12 @@ class Ball(Domain):
 
 @dataclass(frozen=True, eq=False)
 class Simplex(Domain):
-    """x ≥ 0 with Σ x = total, for x of length `size`."""
+    """x ≥ 0 with Σ x = total.
+
+    Args:
+        size: n, the length of x.
+        total: above 0.
+    """
 
     size: int
     total: float = 1.0
@@ -109,6 +164,10 @@ class Simplex(Domain):
     def diameter(self) -> float:
         return self.total * float(np.sqrt(2)) * (self.size > 1)
 
+    @cached_property
+    def largest_norm(self) -> float:
+        return self.total
+
     def project(self, points: Array) -> Array:
         # The answer is [x − level]⁺. Measuring from the largest entry keeps a far point's digits.
         shifted = points - points.max(-1, keepdims=True)
@@ -119,9 +178,11 @@ class Simplex(Domain):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Projection(Domain):
-    """Your own convex set: `function(x)` is its nearest point to x (n,), in Euclidean distance.
+    """Your own convex set.
 
-    `low` and `high` are a box that holds the set, as in `Box`.
+    Args:
+        function: from x (n,) to the set's nearest point (n,), in Euclidean distance.
+        low, high: a box that holds the set, as in `Box`.
     """
 
     function: Callable[[Array], ArrayLike]
@@ -157,5 +218,5 @@ class Projection(Domain):
         if overshoot.max() > slack * self.diameter:
             raise InputError(
                 "The projection does not give the nearest point of a convex set. Rescaling a "
-                "point, or clipping it to one limit after another, is not enough in general."
+                "point, or clipping it to one bound after another, is not enough in general."
             )
