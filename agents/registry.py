@@ -10,16 +10,21 @@ from typing import Any
 import gymnasium as gym
 
 from agents.base import Agent, Foresight
+from agents.coco import COCO
+from agents.coldq import COLDQ
 from agents.dispatch.cheapest_now import CheapestNow
 from agents.dispatch.home import Home
 from agents.distributed import DistributedMOSP
 from agents.greedy import Greedy
+from agents.jenatton import Jenatton
 from agents.learn_and_adapt import LearnAndAdapt
 from agents.mosp import MOSP
 from agents.mosp_auto import AutoMOSP
 from agents.odg import ODG
 from agents.planner import Planner
+from agents.recoo import RECOO
 from agents.rl import RLAgent
+from agents.saddle_point import SaddlePoint
 from agents.sdg import SDG
 from agents.virtual_queue import VirtualQueue
 from agents.yardsticks import Hindsight, Offline, PerSlot, Static
@@ -36,6 +41,11 @@ AGENTS: Mapping[str, type[Agent]] = {
     "mosp-auto": AutoMOSP,
     "planner": Planner,
     "virtual-queue": VirtualQueue,
+    "saddle-point": SaddlePoint,
+    "jenatton": Jenatton,
+    "coco": COCO,
+    "recoo": RECOO,
+    "coldq": COLDQ,
     "learn-and-adapt": LearnAndAdapt,
     "home": Home,
     "cheapest-now": CheapestNow,
@@ -51,7 +61,13 @@ AGENTS: Mapping[str, type[Agent]] = {
 def make_agent(name: str | type, env: gym.Env, **parameters: Any) -> Agent:
     """The agent of a registered name, of `"module.Class"` or of a class, for this environment.
 
-    The environment may be wrapped. A causal agent is given its problem alone.
+    Args:
+        name: a key of `AGENTS`, the path of a class, or a class.
+        env: a single CloudNet environment, which may be wrapped.
+        parameters: those of the agent's constructor.
+
+    Returns:
+        A fresh agent. A causal one is given the environment's problem alone.
     """
     base = getattr(env, "unwrapped", None)
     if not isinstance(base, CloudNetEnv):

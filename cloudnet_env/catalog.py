@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cloudnet_env.checks import check_keywords, checked_count, unknown
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
-from cloudnet_env.scenarios import cases, dispatch, drift, harder
+from cloudnet_env.scenarios import cases, dispatch, drift, harder, job_scheduling, standard
 from cloudnet_env.scenarios.cases import Layout
 
 # By name: the dataclass of a scenario's arguments, and the function that makes it from one.
@@ -23,6 +23,10 @@ SYNTHETIC: dict[str, tuple[type, Callable[[Any], Scenario]]] = {
     "time-zones": (Layout, harder.time_zones),
     "adversary": (Layout, harder.adversary),
     "dispatch": (dispatch.DispatchLayout, dispatch.dispatch),
+    "regression": (standard.RegressionLayout, standard.regression),
+    "online-lp": (standard.ProgramLayout, standard.online_lp),
+    "online-qp": (standard.ProgramLayout, standard.online_qp),
+    "job-scheduling": (job_scheduling.JobLayout, job_scheduling.job_scheduling),
 }
 SHIPPED = {
     "example": Path(__file__).parent / "example" / "scenario.toml",
@@ -43,7 +47,9 @@ def make_scenario(
         arguments: a synthetic network takes `horizon`, `mapping_nodes`, `data_centers`,
             `network_seed`, `holding_cost`, `leftover_cost` and `start_queues`. A file or a
             `Scenario` brings its own network, so it takes the rest of those that its problem has.
-            There `horizon` cuts a recording short. An argument of None is left out.
+            There `horizon` cuts a recording short. The standard problems take `horizon`, and
+            `network_seed` for fixed constraints or `prices` for `job-scheduling`. An argument of
+            None is left out.
 
     Returns:
         The `Scenario`, with its `arguments` filled in.
@@ -53,7 +59,8 @@ def make_scenario(
         kind, make = SYNTHETIC[scenario]
         check_keywords("scenario argument", kind, arguments)
         layout = kind(**arguments)
-        return replace(make(layout), arguments=asdict(layout))
+        made = make(layout)
+        return replace(made, arguments=vars(layout) | {"horizon": made.horizon})
     made = scenario if isinstance(scenario, Scenario) else _loaded(scenario, download)
     common = {k: v for k, v in arguments.items() if k not in made.problem.adjustable}
     check_keywords("scenario argument", Layout, common)

@@ -1,0 +1,1 @@
+"""The standard problems of constrained online convex optimisation, solved by their structure."""

@@ -1,0 +1,120 @@
+"""A quadratic cost with affine constraints on a box. Every optimum is one call of PIQP."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cloudnet_env.checks import Array
+from cloudnet_env.convex.functions import Formulas
+from cloudnet_env.convex.program import Optimum, PrimalDual
+from cloudnet_env.convex.qp import solve_qp
+from cloudnet_env.convex.standard.problem import StandardProblem
+from cloudnet_env.errors import InputError
+from cloudnet_env.problem import Series, Slot
+
+
+class Quadratic(Formulas):
+    """f = ½ xᵀP x + cᵀx + a constant, and g = A x − b. Every method takes θ with leading axes."""
+
+    @abstractmethod
+    def objective(self, theta: Array) -> tuple[Array, Array]:
+        """P (..., n, n) and c (..., n)."""
+
+    @abstractmethod
+    def rows(self, theta: Array) -> tuple[Array, Array]:
+        """A (..., m, n) and b (..., m). Fixed ones have no leading axes."""
+
+    @abstractmethod
+    def gradient_bound(self, horizon: int) -> float:
+        """G, over so many slots."""
+
+    def constraint(self, x: Array, theta: Array) -> Array:
+        """g: (..., m)."""
+        matrix, right_side = self.rows(theta)
+        return np.vecdot(matrix, x[..., None, :]) - right_side
+
+    def jacobian(self, x: Array, theta: Array) -> Array:
+        """A: (..., m, n)."""
+        matrix, _ = self.rows(theta)
+        return np.zeros((*x.shape[:-1], 1, 1)) + matrix
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticProblem(StandardProblem):
+    """A `Quadratic` on a box from 0, with b ≥ 0, so that every constraint can be met."""
+
+    functions: Quadratic
+    affine: ClassVar[bool] = True
+
+    @property
+    def gradient_bound(self) -> float:
+        return self.functions.gradient_bound(self.horizon)
+
+    def check(self, series: Series) -> None:
+        if self.functions.rows(series["theta"])[1].min() < 0:
+            raise InputError("In A x ≤ b, b must not be negative. Use convex_scenario for that.")
+
+    def proximal_step(
+        self, point: Array, multipliers: Array, slot: Slot, step: Array | float
+    ) -> Array:
+        return self.project(point - self.constraint_gradient(point, step * multipliers, slot))
+
+    def _penalised(self, point: Array, weights: Array, slot: Slot) -> Array:
+        matrix, right_side = self.functions.rows(slot["theta"])
+        (m, n), (low, high) = matrix.shape, self.action_bounds
+        # Large weights make the penalty exact, and would only cost the solver accuracy.
+        best = self._solved(np.eye(n), -point, matrix, right_side)
+        if (best.multipliers <= weights).all():
+            return best.x[0]
+        with_slacks, _ = solve_qp(
+            P=np.diag(np.arange(n + m) < n).astype(float),
+            c=np.concatenate((-point, weights)),
+            G=np.hstack((matrix, -np.eye(m))),
+            h_u=right_side,
+            x_l=np.concatenate((low, np.zeros(m))),
+            x_u=np.concatenate((high, np.full(m, np.inf))),
+        )
+        return self.project(with_slacks[:n])
+
+    def best_response(self, multipliers: Array, slot: Slot) -> Array:
+        hessian, linear = self.functions.objective(slot["theta"])
+        linear = linear + self.constraint_gradient(linear, multipliers, slot)
+        found, (low, high) = np.empty(linear.shape), self.action_bounds
+        for run in np.ndindex(linear.shape[:-1]):
+            found[run], _ = solve_qp(P=hessian[run], c=linear[run], x_l=low, x_u=high)
+        return self.project(found)
+
+    def optimum(self, thetas: Array) -> Optimum:
+        if len(thetas) == 1:
+            terms = *self.functions.objective(thetas[0]), *self.functions.rows(thetas[0])
+            return self._solved(*terms), 0.0
+        from scipy import sparse
+
+        hessians, linear = self.functions.objective(thetas)
+        matrix, right_side = self.functions.rows(thetas)
+        slots, m = len(thetas), self.constraint_size
+        matrix = np.broadcast_to(matrix, (slots, m, self.action_size))
+        blocks = sparse.bsr_matrix((hessians, np.arange(slots), np.arange(slots + 1)))
+        x, multipliers = solve_qp(
+            P=blocks.tocsc(),
+            c=linear.ravel(),
+            G=sparse.csc_matrix(matrix.swapaxes(0, 1).reshape(m, -1)),
+            h_u=np.broadcast_to(right_side, (slots, m)).sum(0),
+            x_l=np.tile(self.domain.low, slots),
+            x_u=np.tile(self.domain.high, slots),
+        )
+        return PrimalDual(self.project(x.reshape(slots, -1)), multipliers), 0.0
+
+    def static_optimum(self, thetas: Array) -> Optimum:
+        hessians, linear = self.functions.objective(thetas)
+        matrix, right_side = self.functions.rows(thetas)
+        rows = matrix.reshape(-1, self.action_size), right_side.ravel()
+        x, multipliers = self._solved(hessians.mean(0), linear.mean(0), *rows)
+        return PrimalDual(x, multipliers.reshape(-1, self.constraint_size).sum(0)), 0.0
+
+    def _solved(self, hessian: Array, linear: Array, matrix: Array, right: Array) -> PrimalDual:
+        low, high = self.action_bounds
+        x, multipliers = solve_qp(P=hessian, c=linear, G=matrix, h_u=right, x_l=low, x_u=high)
+        return PrimalDual(self.project(x)[None], multipliers)
