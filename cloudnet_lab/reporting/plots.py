@@ -24,10 +24,11 @@ from cloudnet_lab.reporting.style import (
     tidy,
 )
 from cloudnet_lab.reporting.text import zone_name
+from cloudnet_lab.running.conventions import convention
 from cloudnet_lab.running.record import Record
 from cloudnet_lab.running.statistics import margin
 
-CURVES = {
+TITLES = {
     "cost": "Time-average cost",
     "regret": "Dynamic regret",
     "fit": "Dynamic fit",
@@ -35,6 +36,8 @@ CURVES = {
     "late": "Time-average late work",
     "violation": "Hard violation",
 }
+# Those of the paper's model.
+CURVES = convention("cloud").curves
 MOST_POINTS = 600
 MOST_NAMED_ROWS = 24
 DECADES = 10.0 ** np.arange(5)
@@ -63,8 +66,8 @@ def _styles(result: Record) -> dict[str, dict[str, Any]]:
 
 
 def _draw_curve(axes: Axes, result: Record, curve: str, labels: Sequence[str]) -> list[Artist]:
-    if curve not in CURVES:
-        raise unknown("curve", curve, CURVES)
+    if curve not in TITLES:
+        raise unknown("curve", curve, TITLES)
     horizon, styles = result.setting["horizon"], _styles(result)
     picked = np.unique(np.linspace(0, horizon - 1, min(horizon, MOST_POINTS)).round().astype(int))
     x = slot_positions(result)[picked]
@@ -94,7 +97,7 @@ def _draw_curve(axes: Axes, result: Record, curve: str, labels: Sequence[str]) -
             axes.set_ylim(settled.min() - 0.12 * spread, settled.max() + 0.08 * spread)
     elif curve in ("backlog", "late", "violation"):
         from_zero(axes, "y", np.array(means).max(1))
-    tidy(axes, title=f"{CURVES[curve]}, {literal(result.scenario)}")
+    tidy(axes, title=f"{TITLES[curve]}, {literal(result.scenario)}")
     time_axis(axes, result)
     return handles
 

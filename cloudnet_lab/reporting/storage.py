@@ -77,7 +77,7 @@ def save_result(
 def _write_report(result: Record, stage: Path, pdf: bool) -> None:
     sections = comparison_sections(result)
     for picture in (p for section in sections for p in section.pictures if p.name):
-        for kind in ["png"] * (picture.name in plots.CURVES) + ["pdf"] * pdf:
+        for kind in ["png"] * (picture.name in plots.TITLES) + ["pdf"] * pdf:
             save_figure(picture.figure, stage / f"{picture.name}.{kind}")
     write_page(stage / "report.html", result.scenario, sections)
 

@@ -115,7 +115,7 @@ CONVENTIONS = {
     "dispatch": Convention(
         ("home", "cheapest-now", "mosp"),
         ("per-slot",),
-        planner_queues=1000,
+        planner_queues=200,
         columns=(
             SCORE,
             Column("captured", "captured", "share", interval=True),
