@@ -10,6 +10,7 @@ import typer
 from cloudnet_env.errors import CloudNetError
 from cloudnet_env.version import __version__
 from cloudnet_lab.cli.compare import compare
+from cloudnet_lab.cli.growth import growth
 from cloudnet_lab.cli.leaderboard import leaderboard
 from cloudnet_lab.cli.reader_options import with_download
 from cloudnet_lab.cli.reproduce import reproduce
@@ -24,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (compare, reproduce, train, trace, sweep, leaderboard):
+for _command in (compare, reproduce, train, trace, sweep, growth, leaderboard):
     # Only a command that takes a scenario file can meet an address to download.
     app.command()(_command if _command in (reproduce, trace) else with_download(_command))
 
@@ -45,7 +46,11 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command. A user's mistake ends it with a short message and exit status 2."""
+    """Run a command. A user's mistake ends it with a short message and exit status 2.
+
+    Args:
+        arguments: the words after `cloudnet`. The default is those of this process.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not cost the user the result.
         sys.stdout.reconfigure(errors="backslashreplace")
