@@ -66,11 +66,15 @@ class Policy:
             raise InputError("the sizes of the weights do not suit the network")
 
     def __call__(self, observation: Observation, problem: Problem) -> Array:
-        """The action in real units, for an observation of `CloudNet-v0` or a batch of them."""
+        """Returns the action in real units, for an `observation` of `CloudNet-v0` or a batch."""
         values = self.scaling.features(observation, problem).astype(np.float64)
         for layer in self.layers:
             values = layer(values)
-        return self.scaling.real_action(values)
+        return self.scaling.real_action(values, observation, problem)
+
+    def check(self, problem: Problem) -> None:
+        """Raise `InputError` unless it was trained on the network of `problem`."""
+        self.scaling.check(problem)
 
     def write(self, folder: Path) -> None:
         """Write the two files into a folder that exists."""
@@ -89,7 +93,7 @@ class Policy:
 
     @classmethod
     def read(cls, folder: Path) -> "Policy":
-        """The policy that `write` left in a folder."""
+        """Returns the policy that `write` left in a `folder`."""
         try:
             description = json.loads((folder / DESCRIPTION).read_text(encoding="utf-8"))
             check_format(description["format"], FORMAT)
@@ -104,7 +108,7 @@ class Policy:
 
 
 def read_arrays(file: Path) -> dict[str, Any]:
-    """The arrays of an `.npz` file. One that holds objects is refused, not unpickled."""
+    """Returns the arrays of an `.npz` `file`. One that holds objects is refused, not unpickled."""
     with zipfile.ZipFile(file) as archive:
         return {
             name.removesuffix(".npy"): np.lib.format.read_array(
@@ -121,7 +125,7 @@ def check_format(found: object, known: int) -> None:
 
 
 def cannot_open(kind: str, folder: Path, error: Exception) -> InputError:
-    """The error for files that raised one of `DAMAGE`."""
+    """Returns the error for a `kind` of file in `folder` that raised one of `DAMAGE`."""
     cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
     return InputError(
         f"Cannot open the {kind} in {folder}: {cause}. Restore the folder from a copy, or train "

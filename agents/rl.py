@@ -1,31 +1,42 @@
 """A policy that was learned by reinforcement learning."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from agents.base import Agent
+from agents.models import Model
 from agents.policy import DESCRIPTION, Policy
-from cloudnet_env.checks import Array
+from cloudnet_env.checks import Array, checked_array, checked_count
 from cloudnet_env.errors import InputError, MissingExtraError
-from cloudnet_env.learning.scaling import Scaling
+from cloudnet_env.learning.seen import SeenSlots
 from cloudnet_env.problem import Observation, Problem
 from cloudnet_env.scenario import Scenario
-from cloudnet_env.spaces import action_space, observation_space
+
+SAY_WHICH = (
+    "so it may be scored on slots that it was trained on. Say which those were with trained_on=, "
+    "the number of slots from the start, or 0 for none."
+)
 
 
 class RLAgent(Agent):
     """Plays a trained policy's deterministic action, on `CloudNet-v0` and in real units.
 
     Args:
+        problem: of the network that the policy was trained on.
         path: the folder that `cloudnet train` wrote.
-        model: in place of `path`, any stable-baselines3 model that was built on `CloudNetRL-v0`
-            or on `CloudNet-v0`. Its `VecNormalize` is applied, if it has one.
+        model: in place of `path`, a stable-baselines3 model that was built on `CloudNetRL-v0` or
+            on `CloudNet-v0`, or any function from one observation of those to one action. An
+            object that remembers earlier slots needs a `reset()`, and is then copied for each run.
+        scaling: for a function, `env.unwrapped.scaling` of the `CloudNetRL-v0` that it was trained
+            on, or False if it works in the real units of `CloudNet-v0`.
+        trained_on: how many slots from the start of a recording the policy has seen, where it does
+            not carry that itself. A comparison leaves them out.
 
     Example:
         agent = make_agent("rl", env, path="results/ppo")
@@ -33,32 +44,57 @@ class RLAgent(Agent):
 
     batch_over = ()
     memory = ("_hidden",)
+    read_only = ("model", "scaling")
 
     def __init__(
-        self, problem: Problem, path: str | os.PathLike[str] | None = None, model: Any = None
+        self,
+        problem: Problem,
+        path: str | os.PathLike[str] | None = None,
+        model: Any = None,
+        scaling: Any = None,
+        trained_on: int | None = None,
     ) -> None:
         super().__init__(problem)
-        self.path, self.model = path, model
-        self._policy = _policy(path, model)
-        self._scaling = _scaling(self._policy)
-        if self._scaling is None:
-            _check_raw_model(model, problem)
-        else:
-            self._scaling.check(problem)
+        self.path, self.model, self.scaling = path, model, scaling
+        self.trained_on = _checked_slots(trained_on)
+        self._policy = _policy(path, model, scaling)
+        self._policy.check(problem)
         self.reset()
 
     @classmethod
     def first_unseen_slot(cls, scenario: Scenario, parameters: Mapping[str, Any]) -> int:
-        """Where the part of a recording starts that the policy was not trained on."""
-        scaling = _scaling(_policy(parameters.get("path"), parameters.get("model")))
-        if scaling is None:
-            return 0
-        scaling.check(scenario.problem)
-        return scaling.seen.first_unseen(scenario)
+        """Where the part of a recording starts that the policy was not trained on.
+
+        It warns where that cannot be known.
+
+        Args:
+            scenario: what is to be played.
+            parameters: the agent's.
+
+        Returns:
+            A slot, counted from 0. It is 0 for a random scenario.
+        """
+        first, doubts = _split(scenario, parameters)
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
+        return first
+
+    @classmethod
+    def training_notes(cls, scenario: Scenario, parameters: Mapping[str, Any]) -> list[str]:
+        """Returns what results should say if `first_unseen_slot` of these is in doubt."""
+        return _split(scenario, parameters)[1]
+
+    @classmethod
+    def for_workers(cls, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """Returns the agent's `parameters`, with a model freed of its environment and logs."""
+        if parameters.get("model") is None:
+            return dict(parameters)
+        return {**parameters, "model": _policy_of(parameters)}
 
     def reset(self) -> None:
-        # The state of a recurrent model, for each run of the batch.
+        # For each run of the batch: the state of a recurrent model, and the model that plays it.
         self._hidden: list[Any] = []
+        self._players: list[Model] = []
 
     def act(self, obs: Observation) -> Array:
         if not isinstance(obs, Mapping):
@@ -71,34 +107,66 @@ class RLAgent(Agent):
         # One run at a time, as torch's last bits depend on the size of the batch.
         batch = obs["slot"].shape[:-1]
         runs = [{name: values[i] for name, values in obs.items()} for i in np.ndindex(batch)]
+        self._players = self._players or [self._policy.for_one_run() for _ in runs]
         hidden = self._hidden or [None] * len(runs)
-        actions, states = zip(*map(self._predict, runs, hidden), strict=True)
+        actions, states = zip(*map(self._predict, self._players, runs, hidden), strict=True)
         self._hidden = list(states)
         return np.reshape(actions, (*batch, -1))
 
-    def _predict(self, obs: Observation, hidden: Any) -> tuple[Array, Any]:
-        scaling = self._scaling
-        seen = obs if scaling is None else scaling.features(obs, self.problem)
-        normalizer = getattr(self.model, "get_vec_normalize_env", lambda: None)()
-        if normalizer is not None:
-            seen = normalizer.normalize_obs(seen)
-        action, hidden = self.model.predict(seen, state=hidden, deterministic=True)
-        action = np.asarray(action, dtype=np.float64)
-        return action if scaling is None else scaling.real_action(action), hidden
+    def _predict(self, model: Model, obs: Observation, hidden: Any) -> tuple[Array, Any]:
+        scaling, problem = model.scaling, self.problem
+        seen = obs if scaling is None else scaling.features(obs, problem)
+        action, hidden = model.predict(seen, hidden)
+        action = checked_array("The model's action", action, (problem.action_size,), signed=True)
+        return action if scaling is None else scaling.real_action(action, obs, problem), hidden
 
 
-def _policy(path: object, model: Any) -> Any:
+def _checked_slots(trained_on: Any) -> int | None:
+    return None if trained_on is None else checked_count("trained_on", trained_on, least=0)
+
+
+def _split(scenario: Scenario, parameters: Mapping[str, Any]) -> tuple[int, list[str]]:
+    """The first slot that the policy has not seen, and why that may be wrong."""
+    policy, told = _policy_of(parameters), _checked_slots(parameters.get("trained_on"))
+    policy.check(scenario.problem)
+    if not scenario.recorded:
+        return 0, []
+    scaling = policy.scaling
+    known: list[SeenSlots] = [scaling.seen, *(scaling.trained or ())] if scaling else []
+    known = [slots for slots in known if slots]
+    first = max((slots.first_unseen(scenario) for slots in known), default=0)
+    if told is not None:
+        return max(first, told), []
+    # `train` measures the scaling on the very slots that it trains on.
+    if not (known and scaling and (scaling.trained or isinstance(policy, Policy))):
+        return first, [f"The policy does not record having trained on a recording, {SAY_WHICH}"]
+    if not first and not all(slots.comparable(scenario) for slots in known):
+        return 0, [
+            "These slots share no values with the policy's training slots, but there are no times "
+            f"to rule out the same slots in other units, {SAY_WHICH}"
+        ]
+    return first, []
+
+
+def _policy_of(parameters: Mapping[str, Any]) -> Policy | Model:
+    return _policy(*map(parameters.get, ("path", "model", "scaling")))
+
+
+def _policy(path: object, model: Any, scaling: Any) -> Policy | Model:
     if (path is None) == (model is None):
         raise InputError(
             "The rl agent needs one policy: rl:path=DIR with the folder that `cloudnet train` "
-            f"wrote or, in Python, model= a stable-baselines3 model.{_install_hint()}"
+            "wrote or, in Python, model= a stable-baselines3 model or a function."
+            f"{_install_hint()}"
         )
-    if path is None:
-        if isinstance(model, Policy) or (
-            hasattr(model, "predict") and hasattr(model, "observation_space")
-        ):
-            return model
-        raise InputError(f"model must be a stable-baselines3 model, not {type(model).__name__}")
+    if path is None and not isinstance(model, Policy):
+        return Model.of(model, scaling)
+    if scaling is not None:
+        raise InputError("A policy from `cloudnet train` has its own scaling. Leave scaling= out.")
+    return model if path is None else _read(path)
+
+
+def _read(path: object) -> Policy:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a folder's name, not {type(path).__name__}")
     folder = Path(os.path.expanduser(path))
@@ -120,30 +188,3 @@ def _install_hint() -> str:
     if find_spec("stable_baselines3"):
         return ""
     return f" Training needs an extra: {MissingExtraError.of('stable-baselines3', 'rl')}"
-
-
-def _scaling(policy: Any) -> Scaling | None:
-    """The scaling that a policy was trained with, or None if it works in real units."""
-    if isinstance(policy, Policy):
-        return policy.scaling
-    scaling = getattr(policy.observation_space, "scaling", None)
-    if scaling is not None and policy.action_space != scaling.action_space():
-        raise InputError("The model's observations are scaled and its actions are not. Scale both.")
-    return scaling
-
-
-def _check_raw_model(model: Any, problem: Problem) -> None:
-    if not isinstance(model.observation_space, spaces.Dict):
-        raise InputError(
-            "The model's observations are neither CloudNetRL-v0's nor CloudNet-v0's. For other "
-            "wrappers, write an Agent whose act applies them and calls model.predict."
-        )
-    shapes = [
-        {name: part.shape for name, part in space.items()}
-        for space in (model.observation_space, observation_space(problem))
-    ]
-    if shapes[0] != shapes[1] or model.action_space != action_space(problem):
-        raise InputError(
-            "The model was made for another network, or for rescaled actions: its spaces are not "
-            "this one's. Use the scenario that it was made for, or train on this network."
-        )

@@ -28,7 +28,14 @@ def require_sb3() -> None:
 
 
 def to_sb3(env: VectorEnv) -> "VecEnv":
-    """A native vector environment, of either id, as a stable-baselines3 `VecEnv`."""
+    """Adapt a native vector environment to stable-baselines3.
+
+    Args:
+        env: what `gym.make_vec` gives for either id.
+
+    Returns:
+        A `VecEnv` that behaves as `DummyVecEnv` over single environments does.
+    """
     require_sb3()
     from cloudnet_env.learning.sb3 import NativeVecEnv
 

@@ -1,7 +1,8 @@
 """Between a scenario's own units and the numbers near 1 that a neural network needs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -9,57 +10,53 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from cloudnet_env.checks import Array, checked_array, checked_number
-from cloudnet_env.cloud import CloudProblem
+from cloudnet_env.checks import Array, checked_array, checked_names, checked_number, unknown
 from cloudnet_env.errors import InputError
+from cloudnet_env.learning.cloud import CloudCodec
+from cloudnet_env.learning.codec import Codec, Sizes, capped
+from cloudnet_env.learning.dispatch import DispatchCodec
 from cloudnet_env.learning.seen import SeenSlots
-from cloudnet_env.network import Network
+from cloudnet_env.learning.windows import SLOTS_PER_DAY, source_of
 from cloudnet_env.problem import Observation, Problem
 from cloudnet_env.scenario import Scenario
 
 Features = NDArray[np.float32]
 
-# Saved policies rely on `features` and `real_action`. To change either is to change their format.
-FEATURE_LIMIT = 10.0
+# By `Problem.model`.
+CODECS: Mapping[str, type[Codec]] = {"cloud": CloudCodec, "dispatch": DispatchCodec}
+
+# Saved policies rely on these two.
+FEATURE_BOUND = 10.0
 ENDING_SLOTS = 8.0
 
 # Far from the seeds on which agents are compared, which count up from 0.
 SCALING_SEED = 2**40
 SCALING_SLOTS = 2000
-SLOTS_PER_DAY = 24
-NETWORK_ARRAYS = ("link_capacity", "link_cost", "center_capacity")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scaling:
+class Scaling(Sizes):
     """The typical sizes of one scenario. Make it with `Scaling.of`.
 
-    A change of the unit of work or of money changes nothing that a learner sees. Every method
-    takes leading batch axes.
+    Neither a change of the unit of work or of money, nor the size of an unlimited capacity,
+    changes what a learner sees. Every method takes leading batch axes.
 
     Attributes:
-        center, spread: for each series that a slot reveals, its mean and its scale.
-        share: the part of each edge's capacity that the action 0 stands for.
-        load: (J + K,) the work that passes each node and center in a typical slot.
+        network: the scenario's, with each capacity cut to 4 times the peak load that it could meet.
+        center, spread: for each series that a learner sees, its mean and its scale.
+        share: on a cloud network, the part of each edge's capacity that the action 0 stands for.
+        load: the work that passes each queue in a typical slot.
         day: slots in the clock's period, or 0 for no clock.
         baseline: about the score of always playing the action 0.
         reward_unit: the money that a reward of 1 stands for.
         backlog_value, backlog_rate: what a waiting unit stands to cost, and how much more for each
             slot that is left.
         seen: the recorded slots that these sizes were measured on.
+        trained: the recorded slots of the environments that it has come through, or None.
+        peak: (J,) the most work that arrived at each node in a slot.
+        model: the `Problem.model` that it is for.
+        lead: the slots of prices that a learner sees before it acts.
     """
-
-    network: Network
-    center: Mapping[str, Array]
-    spread: Mapping[str, Array]
-    share: Array
-    load: Array
-    day: float
-    baseline: float
-    reward_unit: float
-    backlog_value: float
-    backlog_rate: float
-    seen: SeenSlots = field(default_factory=SeenSlots)
 
     @classmethod
     def of(cls, scenario: Scenario, centered: bool = False) -> "Scaling":
@@ -68,176 +65,254 @@ class Scaling:
         A recording gets no clock, as a window of it may start at any hour.
 
         Args:
+            scenario: of the cloud or the dispatch model.
             centered: make the action 0 carry the mean load, in place of half of every capacity.
-                That is a far better start, but only for a learner that explores close to it.
+                That is a far better start, but only for a learner that explores close to it. In
+                the dispatch model the action 0 is `home` either way.
+
+        Returns:
+            The scaling, for the `scaling=` of an environment, a wrapper or the `rl` agent.
         """
         if not isinstance(scenario, Scenario):
             raise InputError(f"Scaling.of takes what make_scenario gives, not {scenario!r}")
-        network, problem = scenario.network, scenario.problem
-        series = _sample(scenario)
-        center = {name: values.mean(0) for name, values in series.items()}
-        spread = {k: _positive(abs(v).mean(0) / 4 + v.std(0)) for k, v in series.items()}
-
-        even = _even_share(network, center["arrivals"])
-        carrying = even * network.capacity
-        served = network.split(carrying)[1]
-        work = float(_positive(served.sum()))
-        # The cost of one more unit of work, if it is spread as the rest is.
-        marginal = float(abs(problem.gradient(carrying, center)) @ carrying) / work
-        slot_value = work * (marginal + problem.holding_cost or problem.leftover_cost or 1.0)
-
-        if centered:
-            # Backlog is brief, and costs what it takes to serve it, with a margin for haste.
-            share, value, rate = even, min(1.25 * marginal, problem.leftover_cost), 0.0
-        else:
-            # Backlog grows and stays. At half the holding cost, steady growth earns a steady
-            # reward, so the trend over an episode does not drown what the actions did.
-            share, value = np.full(even.shape, 0.5), problem.leftover_cost
-            rate = problem.holding_cost / 2
-        middle = share * network.capacity
-        growth = float(np.maximum(problem.constraint(middle, center), 0.0).sum())
-        waiting = growth * (value + rate * problem.horizon)
+        problem, source = scenario.problem, source_of(scenario)
+        if problem.model not in CODECS:
+            raise InputError(
+                f"Scenario {scenario.name!r} is not a cloud network or of the dispatch model, so "
+                "it has no scaling for learners. Train on CloudNet-v0."
+            )
         return cls(
-            network,
-            center,
-            spread,
-            share,
-            _positive(np.concatenate((center["arrivals"], served))),
-            day=0 if scenario.recorded else SLOTS_PER_DAY,
-            baseline=float(problem.cost(middle, center)) + waiting,
-            reward_unit=slot_value + waiting / 4,
-            backlog_value=value,
-            backlog_rate=rate,
-            seen=SeenSlots.of(scenario),
+            **CODECS[problem.model].measured(problem, _sample(source), centered),
+            day=0 if source.recorded else SLOTS_PER_DAY,
+            seen=SeenSlots.of(source),
+            model=problem.model,
         )
+
+    def __repr__(self) -> str:
+        digest = zlib.crc32(b"".join(np.float32(part).tobytes() for part in self._meaning()))
+        return f"<Scaling {digest:08x} of {self.network!r}>"
 
     def __deepcopy__(self, memo: object) -> "Scaling":
         return self
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Saved models hold a pickle of this, which should name no class that may yet move.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def _codec(self) -> Codec:
+        return CODECS[self.model](self)
+
+    def _meaning(self) -> Iterator[Any]:
+        """All that decides what a feature or an action stands for."""
+        yield from (getattr(self.network, name) for name in self._codec.network_arrays)
+        yield from (*self.center.values(), *self.spread.values())
+        yield from (self.share, self.load, self.day, self.lead)
+
+    def agrees_with(self, other: "Scaling") -> bool:
+        """Whether a policy of one scaling can be played under the other.
+
+        Args:
+            other: a scaling. Its rewards and its recorded slots do not matter.
+
+        Returns:
+            True if both give the same features, and the same meaning to actions.
+        """
+        if (self.model, list(self.center)) != (other.model, list(other.center)):
+            return False
+        return all(map(_close, self._meaning(), other._meaning()))
+
     def check(self, problem: Problem) -> None:
         """Raise `InputError` unless `problem` has the network that these sizes belong to."""
-        if not isinstance(problem, CloudProblem):
-            raise InputError("A learned policy and its scaling work on cloud networks only.")
-        mine, theirs = self.network, problem.network
-        if mine.link_capacity.shape != theirs.link_capacity.shape:
-            fault = "it has {} nodes and {} centers, not {} and {}".format(
-                *mine.link_capacity.shape, *theirs.link_capacity.shape
+        if problem.model != self.model:
+            raise InputError(
+                f"This policy or scaling works on {self.model} networks only, and this is a "
+                f"{problem.model} problem."
             )
-        elif changed := _differences(mine, theirs):
-            fault = f"the two differ in {', '.join(changed)}"
-        elif self.center.keys() != problem.slot_shapes.keys():
-            fault = "link costs vary by slot in only one of the two"
-        else:
-            return
-        raise InputError(
-            f"This policy or scaling was made for another network: {fault}. Use the scenario, "
-            "sizes and network_seed that it was made for, or train a policy on this network."
-        )
+        if fault := self._difference(problem.network) or self._codec.mismatch(problem):  # type: ignore[attr-defined]
+            raise InputError(
+                f"This policy or scaling was made for another network: {fault}. Use the scenario, "
+                "sizes and network_seed that it was made for, or train a policy on this network."
+            )
+
+    def _difference(self, network: Any) -> str | None:
+        mine, shape = self.network, self.network.link_capacity.shape
+        if shape != network.link_capacity.shape:
+            sizes = (*shape, *network.link_capacity.shape)
+            return "it has {} nodes and {} centers, not {} and {}".format(*sizes)
+        theirs = capped(network, self.peak)
+        arrays = self._codec.network_arrays
+        changed = [k for k in arrays if not _close(getattr(mine, k), getattr(theirs, k))]
+        # Names tell alike centers apart, but a network that was given none may stand for any.
+        for kind, count in zip(("node", "center"), shape, strict=True):
+            names = {getattr(each, f"{kind}_names") for each in (mine, theirs)}
+            if len(names - {checked_names(kind, (), count)}) == 2:
+                changed.append(f"{kind}_names")
+        return f"the two differ in {', '.join(changed)}" if changed else None
 
     def action_space(self) -> spaces.Box:
-        """[−1, 1] for each edge."""
+        """Returns float32 in [−1, 1] for each entry of the real action."""
         return spaces.Box(-1.0, 1.0, self.share.shape, np.float32)
 
     def observation_space(self) -> "FeatureSpace":
-        """The space of `features`."""
-        size = sum(values.size for values in self.center.values()) + len(self.load)
-        space = FeatureSpace(-FEATURE_LIMIT, FEATURE_LIMIT, (size + 1 + 2 * bool(self.day),))
+        """Returns the space of `features`."""
+        size = self._codec.feature_count + 1 + 2 * bool(self.day)
+        space = FeatureSpace(-FEATURE_BOUND, FEATURE_BOUND, (size,))
         space.scaling = self
         return space
 
-    def real_action(self, action: Array) -> Array:
-        """A rising curve on each edge: −1 is idle, 0 is its `share` s, and +1 is its capacity.
+    @property
+    def acts_on_state(self) -> bool:
+        """Whether `real_action` needs the observation, as in the dispatch model."""
+        return self._codec.acts_on_state
 
-        x = x̄ · s(1 + a) / (s(1 + a) + (1 − s)(1 − a)), which is a straight line for s = ½.
+    def real_action(
+        self, action: Array, observation: Observation | None = None, problem: Problem | None = None
+    ) -> Array:
+        """What a learner's action stands for.
+
+        Args:
+            action: (…, n), clipped to [−1, 1].
+            observation: that of `CloudNet-v0` on which it was chosen, if `acts_on_state`.
+            problem: what is being played, if `acts_on_state`.
+
+        Returns:
+            (…, n) the action of `CloudNet-v0`, in units of work.
         """
-        clipped = np.clip(action, -1.0, 1.0)
-        busy = self.share * (1 + clipped)
-        return self.network.capacity * (busy / (busy + self._spare * (1 - clipped)))
-
-    @cached_property
-    def _spare(self) -> Array:
-        return 1 - self.share
+        if self.acts_on_state and (observation is None or problem is None):
+            raise InputError(
+                "In the dispatch model an action is a share of the work on hand. Call "
+                "real_action(action, observation, problem)."
+            )
+        return self._codec.real_action(np.clip(action, -1.0, 1.0), observation or {}, problem)
 
     def features(self, observation: Observation, problem: Problem) -> Features:
-        """The last slot's series, the queues, how near the end is, and the clock."""
-        played, horizon = observation["slot"], problem.horizon
-        flat = (*played.shape[:-1], -1)
-        # Before slot 1 nothing has been seen, and the mean is a better guess than 0.
-        parts = [
-            np.arcsinh((observation[name] - center) / self.spread[name]).reshape(flat)
-            * (played > 0)
-            for name, center in self.center.items()
-        ]
-        parts.append(np.log1p(2 * observation["queues"] / self.load))
-        parts.append(np.exp(np.minimum(played - horizon, 0) / ENDING_SLOTS))
+        """What a learner sees: the model's own features, how near the end is, and the clock.
+
+        Args:
+            observation: that of `CloudNet-v0`.
+            problem: what is being played.
+
+        Returns:
+            (…, n) float32 within ±10.
+        """
+        played, parts = observation["slot"], self._codec.features(observation, problem)
+        parts.append(np.exp(np.minimum(played - problem.horizon, 0) / ENDING_SLOTS))
         if self.day:
             angle = 2 * np.pi / self.day * played
             parts += [np.sin(angle), np.cos(angle)]
         joined = np.concatenate(parts, axis=-1)
-        return np.clip(joined, -FEATURE_LIMIT, FEATURE_LIMIT).astype(np.float32)
+        return np.clip(joined, -FEATURE_BOUND, FEATURE_BOUND).astype(np.float32)
+
+    def could_give(self, features: Features) -> bool:
+        """Whether these numbers can have come from `features` unchanged.
+
+        Args:
+            features: (…, n).
+
+        Returns:
+            False if work is negative, the end is not whole slots away or the clock is no angle.
+        """
+        end = self._codec.feature_count
+        work, ending = features[..., end - len(self.load) : end], features[..., end]
+        left = -ENDING_SLOTS * np.log(ending[ending > 1e-30])
+        return bool(
+            (work >= 0).all()
+            and (ending >= 0).all()
+            and np.allclose(left, np.round(abs(left)), rtol=0, atol=1e-3)
+            and np.allclose((features[..., end + 1 :] ** 2).sum(-1), bool(self.day), atol=1e-5)
+        )
 
     def debt(self, observation: Observation, problem: Problem) -> Any:
-        """The potential: what the backlog stands to cost. It is 0 at the start and at the end."""
+        """The potential: what the backlog stands to cost. It is 0 at the start and at the end.
+
+        Args:
+            observation: that of `CloudNet-v0`.
+            problem: what is being played.
+
+        Returns:
+            (…,) money.
+        """
         left = problem.horizon - observation["slot"][..., 0]
-        each = self.backlog_value + self.backlog_rate * left
-        return observation["queues"].sum(-1) * each * (left > 0)
+        owed = observation["queues"].sum(-1) * (self.backlog_value + self.backlog_rate * left)
+        if opening := problem.start_queues.sum():
+            # The starting backlog is no action's doing, so it is charged evenly over the slots.
+            each = self.backlog_value + self.backlog_rate * problem.horizon
+            owed = owed - opening * each * (left / problem.horizon)
+        return owed * (left > 0)
 
     def shaped(self, reward: Any, debt_before: Any, debt_after: Any) -> Any:
         """The reward, charged for the growth of `debt`, and then centred and scaled.
 
-        The charges of an episode cancel, so its return is T · (baseline − score) / reward_unit.
+        Args:
+            reward: (…,) that of `CloudNet-v0`, in money.
+            debt_before, debt_after: (…,) the `debt` on either side of the slot.
+
+        Returns:
+            (…,) a reward. An episode's add up to T · (baseline − score) / reward_unit.
         """
         return (reward + debt_before - debt_after + self.baseline) / self.reward_unit
 
     def to_json(self) -> dict[str, Any]:
-        """Plain data, from which `from_json` makes an exact copy."""
+        """Returns plain data, from which `from_json` makes an exact copy."""
         network = self.network
         return {
-            "network": {name: getattr(network, name).tolist() for name in NETWORK_ARRAYS}
+            "model": self.model,
+            "network": {k: getattr(network, k).tolist() for k in self._codec.network_arrays}
             | {"node_names": list(network.node_names), "center_names": list(network.center_names)},
             "center": {name: values.tolist() for name, values in self.center.items()},
             "spread": {name: values.tolist() for name, values in self.spread.items()},
             "share": self.share.tolist(),
             "load": self.load.tolist(),
+            "peak": None if self.peak is None else self.peak.tolist(),
+            "lead": self.lead,
             "day": self.day,
             "baseline": self.baseline,
             "reward_unit": self.reward_unit,
             "backlog_value": self.backlog_value,
             "backlog_rate": self.backlog_rate,
             "seen": self.seen.to_json(),
+            "trained": None if self.trained is None else [x.to_json() for x in self.trained],
         }
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Scaling":
-        """The inverse of `to_json`. It checks every figure."""
-        network = Network(**data["network"])
-        problem = CloudProblem(network, 1, link_cost_varies="link_cost" in data["center"])
-        shapes = problem.slot_shapes.items()
-        center = {k: checked_array(k, data["center"][k], shape, signed=True) for k, shape in shapes}
-        spread = {k: checked_array(k, data["spread"][k], shape) for k, shape in shapes}
-        share = checked_array("share", data["share"], (problem.action_size,))
-        load = checked_array("load", data["load"], (problem.constraint_size,))
-        if not all((values > 0).all() for values in (*spread.values(), load, share, 1 - share)):
-            raise InputError("spread and load must be above 0, and share between 0 and 1")
+        """Returns the scaling of which `data` is the `to_json`, with every value checked."""
+        model, peak, trained = data.get("model", "cloud"), data.get("peak"), data.get("trained")
+        if model not in CODECS:
+            raise unknown("model", model, CODECS)
+        arrays = CODECS[model].read(data)
+        nodes = (arrays["network"].mapping_nodes,)
         return cls(
-            network,
-            center,
-            spread,
-            share,
-            load,
-            checked_number("day", data["day"]),
-            float(data["baseline"]),
-            checked_number("reward_unit", data["reward_unit"], positive=True),
-            checked_number("backlog_value", data["backlog_value"]),
-            checked_number("backlog_rate", data["backlog_rate"]),
-            SeenSlots.from_json(data["seen"]),
+            **arrays,
+            baseline=float(data["baseline"]),
+            backlog_value=float(
+                checked_array("backlog_value", data["backlog_value"], (), signed=True)
+            ),
+            day=checked_number("day", data["day"]),
+            reward_unit=checked_number("reward_unit", data["reward_unit"], positive=True),
+            backlog_rate=checked_number("backlog_rate", data["backlog_rate"]),
+            seen=SeenSlots.from_json(data["seen"]),
+            trained=None if trained is None else tuple(map(SeenSlots.from_json, trained)),
+            peak=None if peak is None else checked_array("peak", peak, nodes),
+            model=model,
         )
 
 
 class FeatureSpace(spaces.Box):
-    """A `Box` that knows its scaling. Learners keep their spaces, so a model knows it too."""
+    """A `Box` that knows its scaling. Learners keep their spaces, so a model knows it too.
+
+    Two differ if their scalings do, so a library refuses to move a model between them.
+    """
 
     scaling: Scaling
+
+    def __eq__(self, other: object) -> bool:
+        agree = not isinstance(other, FeatureSpace) or self.scaling.agrees_with(other.scaling)
+        return agree and super().__eq__(other)
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()} made with scaling={self.scaling!r}"
 
 
 def _sample(scenario: Scenario) -> dict[str, Array]:
@@ -247,32 +322,5 @@ def _sample(scenario: Scenario) -> dict[str, Array]:
     return {k: np.concatenate([draw[k] for draw in draws]) for k in scenario.problem.slot_shapes}
 
 
-def _even_share(network: Network, arrivals: Array) -> Array:
-    """Each node spreads its arrivals over its links by capacity, and centers serve what comes.
-
-    It takes no account of costs, so whatever a policy knows of them it has learned.
-    """
-    links = network.link_capacity
-    # The margins leave every edge room to move both ways.
-    sending = np.clip(arrivals / _positive(links.sum(1)), 1e-6, 0.9)[:, None]
-    serving = np.clip((sending * links).sum(0) / _positive(network.center_capacity), 1e-6, 0.9)
-    return network.join(np.broadcast_to(sending, links.shape), serving)
-
-
-def _positive(sizes: Array) -> Array:
-    """Sizes to divide by. A 0 takes the largest of the others, which has the right unit."""
-    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
-
-
-def _differences(mine: Network, theirs: Network) -> list[str]:
-    changed = [
-        name
-        for name in NETWORK_ARRAYS
-        if not np.allclose(getattr(mine, name), getattr(theirs, name), rtol=1e-9, atol=0)
-    ]
-    # Names tell alike centers apart, but a network that was given none may stand for any.
-    unnamed = Network(mine.link_capacity, mine.link_cost, mine.center_capacity)
-    for name in ("node_names", "center_names"):
-        if len({getattr(network, name) for network in (mine, theirs, unnamed)}) == 3:
-            changed.append(name)
-    return changed
+def _close(first: Any, second: Any) -> bool:
+    return np.shape(first) == np.shape(second) and np.allclose(first, second, rtol=1e-9, atol=0)

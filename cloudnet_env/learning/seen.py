@@ -5,16 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cloudnet_env.learning.windows import source_of
 from cloudnet_env.scenario import Recording, Scenario
+
+# This many slots with the same values, and the same distances between them, are no accident.
+CONVINCING_SLOTS = 8
 
 
 @dataclass(frozen=True, repr=False)
 class SeenSlots:
     """A stretch of a recording, kept as a checksum a slot and not as the data.
 
-    It is recognised by its values, wherever a file has moved and however it has been cut or
-    extended, and by its times, whatever its units have become.
+    It is recognised by its values, wherever a file has moved and however it has been cut, extended
+    or corrected, and by its times, whatever its units have become.
 
     Attributes:
         checksums: eight hexadecimal digits a slot. It is empty for a random scenario.
@@ -26,7 +31,15 @@ class SeenSlots:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "SeenSlots":
-        """All the slots of a recording, and none of a random scenario."""
+        """The slots that a scenario can play.
+
+        Args:
+            scenario: a recording, random windows of one, or a random scenario.
+
+        Returns:
+            All the slots of the recording, or none for a random scenario.
+        """
+        scenario = source_of(scenario)
         if not isinstance(scenario.process, Recording):
             return cls()
         series = scenario.process.series
@@ -39,42 +52,80 @@ class SeenSlots:
         return len(self.checksums) // 8
 
     def first_unseen(self, scenario: Scenario) -> int:
-        """The slot of `scenario`, from 0, that follows the last one seen."""
+        """Where the part of a recording starts that comes after these slots.
+
+        Args:
+            scenario: the slots on which a policy is to be judged.
+
+        Returns:
+            The slot, from 0, that follows the last one seen. It may be past the end.
+        """
         if not self or not scenario.recorded:
             return 0
-        times, by_time = _milliseconds(scenario), 0
+        times, ends = _milliseconds(scenario), [0]
         if self.span and times is not None and times[-1] >= self.span[0]:
-            by_time = int(np.searchsorted(times, self.span[1], side="right"))
-        other = SeenSlots.of(scenario)
-        if (start := self._place_of(other)) is not None:
-            return max(by_time, len(self) - start)
-        if (start := other._place_of(self)) is not None:
-            return max(by_time, start + len(self))
-        return by_time
+            ends.append(int(np.searchsorted(times, self.span[1], side="right")))
+        mine, theirs = _numbers(self.checksums), _numbers(SeenSlots.of(scenario).checksums)
+        if (start := _exact_place(theirs, mine)) is not None:
+            ends.append(len(mine) - start)
+        elif (start := _exact_place(mine, theirs)) is not None:
+            ends.append(start + len(mine))
+        return max(ends + [start + len(mine) for start in _rough_places(mine, theirs)])
 
-    def _place_of(self, other: "SeenSlots") -> int | None:
-        """The first slot from which these agree with `other`, until either ends."""
-        mine, theirs = (
-            np.frombuffer(bytes.fromhex(each.checksums), np.uint32) for each in (self, other)
-        )
-        for start in np.flatnonzero(mine == theirs[0]):
-            shared = mine[start : start + len(theirs)]
-            if np.array_equal(shared, theirs[: len(shared)]):
-                return int(start)
-        return None
+    def comparable(self, scenario: Scenario) -> bool:
+        """Whether a recording that shares no values with these slots is surely another stretch.
+
+        Args:
+            scenario: a recording.
+
+        Returns:
+            True if both have times, or if it is a window that starts after this many slots.
+        """
+        timed = self.span is not None and scenario.times is not None
+        return timed or scenario.arguments.get("first_slot", 0) >= len(self)
 
     def to_json(self) -> dict[str, Any]:
-        """Plain data for `from_json`."""
+        """Returns plain data for `from_json`."""
         return {"checksums": self.checksums, "span": self.span and list(self.span)}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "SeenSlots":
-        """The inverse of `to_json`."""
-        checksums = np.frombuffer(bytes.fromhex(data["checksums"]), np.uint32).tobytes().hex()
+        """Returns the slots of which `data` is the `to_json`."""
+        checksums = _numbers(data["checksums"]).tobytes().hex()
         if data["span"] is None:
             return cls(checksums)
         first, last = data["span"]
         return cls(checksums, (int(first), int(last)))
+
+
+def _numbers(checksums: str) -> NDArray[np.uint32]:
+    return np.frombuffer(bytes.fromhex(checksums), np.uint32)
+
+
+def _exact_place(part: NDArray[np.uint32], whole: NDArray[np.uint32]) -> int | None:
+    """The first slot from which `whole` agrees with `part`, until either ends."""
+    for start in np.flatnonzero(whole == part[0]):
+        shared = whole[start : start + len(part)]
+        if np.array_equal(shared, part[: len(shared)]):
+            return int(start)
+    return None
+
+
+def _rough_places(mine: NDArray[np.uint32], theirs: NDArray[np.uint32]) -> list[int]:
+    """Where `mine` starts in `theirs`, if slots were changed, added or dropped.
+
+    Each slot that occurs once in both votes for a start. Slots that repeat could be anywhere.
+    """
+    (left, at_left), (right, at_right) = _singles(mine), _singles(theirs)
+    _, i, j = np.intersect1d(left, right, assume_unique=True, return_indices=True)
+    starts, votes = np.unique(at_right[j] - at_left[i], return_counts=True)
+    overlap = np.minimum(starts + len(mine), len(theirs)) - np.maximum(starts, 0)
+    return list(map(int, starts[votes >= np.minimum(CONVINCING_SLOTS, overlap / 2)]))
+
+
+def _singles(checksums: NDArray[np.uint32]) -> tuple[NDArray[np.uint32], NDArray[np.intp]]:
+    values, places, counts = np.unique(checksums, return_index=True, return_counts=True)
+    return values[counts == 1], places[counts == 1]
 
 
 def _milliseconds(scenario: Scenario) -> Any:

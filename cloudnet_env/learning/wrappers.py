@@ -1,137 +1,146 @@
-"""The wrappers that `CloudNetRL-v0` is made of. Each also works alone."""
+"""The three things that `CloudNetRL-v0` does, each as a wrapper for `CloudNet-v0`."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import VectorEnv, VectorWrapper
-from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from cloudnet_env.checks import Array
-from cloudnet_env.dynamics import Dynamics
+from cloudnet_env.env import plain_argument
 from cloudnet_env.errors import InputError
+from cloudnet_env.learning.lens import Lens, ScalingLike
 from cloudnet_env.learning.scaling import Features, Scaling
-from cloudnet_env.problem import Info, Observation, Problem
+from cloudnet_env.problem import Info, Observation
 from cloudnet_env.scenario import Scenario
-from cloudnet_env.vector import Flags, with_masks
 
 
-def _settled(env: Any, scaling: Scaling | None) -> tuple[Scaling, Problem]:
-    """The scaling for `env`, measured if none is given, and its problem."""
-    scenario = getattr(getattr(env, "unwrapped", None), "scenario", None)
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"This wrapper needs a CloudNet environment, not {env!r}")
-    if scaling is None:
-        scaling = Scaling.of(scenario)
-    elif not isinstance(scaling, Scaling):
-        raise InputError(f"scaling must come from Scaling.of(scenario), not be {scaling!r}")
-    scaling.check(scenario.problem)
-    return scaling, scenario.problem
+class _Scaled(gym.Wrapper, RecordConstructorArgs):
+    """A wrapper with a scaling: the one given, that of a wrapper inside it, or a measured one."""
+
+    # Whether a policy depends on its scaling, as it does not on that of the rewards.
+    _binds_policy = True
+
+    def __init__(self, env: gym.Env, scaling: ScalingLike = None) -> None:
+        RecordConstructorArgs.__init__(self, scaling=plain_argument(scaling))
+        scenario = getattr(getattr(env, "unwrapped", None), "scenario", None)
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"This wrapper needs a CloudNet environment, not {env!r}")
+        gym.Wrapper.__init__(self, env)
+        inside = sorted(_scaled_layers(env), key=lambda layer: not layer._binds_policy)
+        self._lens = Lens(scenario, inside[0].scaling if inside and scaling is None else scaling)
+        for layer in inside:
+            both_bind = self._binds_policy and layer._binds_policy
+            if both_bind and not layer.scaling.agrees_with(self.scaling):
+                raise InputError(
+                    f"{type(self).__name__} was given another scaling than the "
+                    f"{type(layer).__name__} inside it. A model carries one, so leave it out here."
+                )
+
+    @property
+    def scaling(self) -> Scaling:
+        """The scaling in use."""
+        return self._lens.scaling
+
+    def _need_raw_observations(self) -> None:
+        if not isinstance(self.env.observation_space, gym.spaces.Dict):
+            raise InputError(
+                f"{type(self).__name__} reads the Dict observation of CloudNet-v0. "
+                "Apply it before any wrapper that flattens or scales the observation."
+            )
+
+    def _opening(self, **arguments: Any) -> tuple[Any, Info]:
+        observation, info = self.env.reset(**arguments)
+        self._lens.start(self.unwrapped.scenario, observation)  # type: ignore[attr-defined]
+        return observation, info
 
 
-def _need_raw_observations(wrapper: object, space: gym.Space) -> None:
-    if not isinstance(space, gym.spaces.Dict):
-        raise InputError(
-            f"{type(wrapper).__name__} reads the Dict observation of CloudNet-v0. "
-            "Apply it before any wrapper that flattens or scales the observation."
-        )
+def _scaled_layers(env: Any) -> Iterator[_Scaled]:
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, _Scaled):
+            yield env
+        env = env.env
 
 
-class ScaleAction(gym.ActionWrapper, RecordConstructorArgs):
-    """Takes actions in [−1, 1]: −1 is an idle edge, and +1 is its capacity."""
+class ScaleAction(_Scaled, gym.ActionWrapper):
+    """Takes actions in [−1, 1]. `CloudNetRLEnv` says what they stand for.
 
-    def __init__(self, env: gym.Env, scaling: Scaling | None = None) -> None:
-        RecordConstructorArgs.__init__(self, scaling=scaling)
-        self.scaling, problem = _settled(env, scaling)
+    Args:
+        env: `CloudNet-v0`, in any wrappers.
+        scaling: as for `CloudNetRLEnv`. The default is that of a wrapper inside, if there is one.
+    """
+
+    def __init__(self, env: gym.Env, scaling: ScalingLike = None) -> None:
+        super().__init__(env, scaling)
         if env.action_space == self.scaling.action_space():
             raise InputError("This environment's actions are already scaled. Wrap CloudNet-v0.")
-        super().__init__(env)
+        if self.scaling.acts_on_state:
+            self._need_raw_observations()
         self.action_space = self.scaling.action_space()
-        self._checked = Dynamics(problem).checked
+
+    def reset(self, **arguments: Any) -> tuple[Any, Info]:
+        """Returns what `env.reset` does with these `arguments`."""
+        return self._opening(**arguments)
+
+    def step(self, action: ArrayLike) -> tuple[Any, Any, bool, bool, Info]:
+        """Returns what `env.step` does with the work that `action` stands for."""
+        outcome = self.env.step(self.action(action))
+        self._lens.show(outcome[0])
+        return outcome
 
     def action(self, action: ArrayLike) -> Array:
-        # Checked here, as clipping would hide an infinity and broadcasting a wrong shape.
-        return self.scaling.real_action(self._checked(action))
+        """Returns `action` in units of work, for the coming slot."""
+        return self._lens.action(action)
 
 
-class ScaleObservation(gym.ObservationWrapper, RecordConstructorArgs):
-    """Gives `Scaling.features`: one flat float32 vector, with entries near 1 in size."""
+class ScaleObservation(_Scaled, gym.ObservationWrapper):
+    """Gives `Scaling.features`: one flat float32 vector, with entries near 1 in size.
 
-    def __init__(self, env: gym.Env, scaling: Scaling | None = None) -> None:
-        RecordConstructorArgs.__init__(self, scaling=scaling)
-        self.scaling, self._problem = _settled(env, scaling)
-        _need_raw_observations(self, env.observation_space)
-        super().__init__(env)
+    Args:
+        env: `CloudNet-v0`, in any wrappers that keep its observation.
+        scaling: as for `ScaleAction`.
+    """
+
+    def __init__(self, env: gym.Env, scaling: ScalingLike = None) -> None:
+        super().__init__(env, scaling)
+        self._need_raw_observations()
         self.observation_space = self.scaling.observation_space()
 
+    def reset(self, **arguments: Any) -> tuple[Features, Info]:
+        """Returns the features and the info of `env.reset` with these `arguments`."""
+        observation, info = self._opening(**arguments)
+        return self.observation(observation), info
+
     def observation(self, observation: Observation) -> Features:
-        return self.scaling.features(observation, self._problem)
+        """Returns the features of an `observation` of `CloudNet-v0`."""
+        return self._lens.features(observation)
 
 
-class ShapeReward(gym.Wrapper, RecordConstructorArgs):
+class ShapeReward(_Scaled):
     """Charges for backlog when it builds up and refunds it when it is served.
 
     A learner that discounts would otherwise put all work off. The ranking of whole episodes is
     kept, and `info["unshaped_reward"]` is the reward in money.
+
+    Args:
+        env: `CloudNet-v0`, in any wrappers that keep its observation.
+        scaling: as for `ScaleAction`.
     """
 
-    def __init__(self, env: gym.Env, scaling: Scaling | None = None) -> None:
-        RecordConstructorArgs.__init__(self, scaling=scaling)
-        self.scaling, self._problem = _settled(env, scaling)
-        _need_raw_observations(self, env.observation_space)
-        super().__init__(env)
-        self._debt = 0.0
+    _binds_policy = False
+
+    def __init__(self, env: gym.Env, scaling: ScalingLike = None) -> None:
+        super().__init__(env, scaling)
+        self._need_raw_observations()
 
     def reset(self, **arguments: Any) -> tuple[Observation, Info]:
-        observation, info = self.env.reset(**arguments)
-        self._debt = 0.0
+        """Returns what `env.reset` does with these `arguments`, and an unshaped reward of 0."""
+        observation, info = self._opening(**arguments)
         return observation, info | {"unshaped_reward": 0.0}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
+        """Returns what `env.step` does with `action`, with the reward shaped."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        before, self._debt = self._debt, self.scaling.debt(observation, self._problem)
-        shaped = float(self.scaling.shaped(reward, before, self._debt))
+        shaped = float(self._lens.reward(reward, observation))
         return observation, shaped, terminated, truncated, info | {"unshaped_reward": reward}
-
-
-class ScaleVector(VectorWrapper):
-    """The three wrappers in one, for the native vector environment."""
-
-    def __init__(self, env: VectorEnv, scaling: Scaling | None = None) -> None:
-        self.scaling, self._problem = _settled(env, scaling)
-        _need_raw_observations(self, env.single_observation_space)
-        super().__init__(env)
-        self.single_action_space = self.scaling.action_space()
-        self.single_observation_space = self.scaling.observation_space()
-        self.action_space = batch_space(self.single_action_space, env.num_envs)
-        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
-        self._checked = Dynamics(self._problem, (env.num_envs,)).checked
-        self._debt = 0.0
-
-    def _features(self, observation: Observation) -> Features:
-        return self.scaling.features(observation, self._problem)
-
-    def _unshaped(self, reward: Array) -> Info:
-        return with_masks({"unshaped_reward": reward}, self.num_envs)
-
-    def reset(self, **arguments: Any) -> tuple[Features, Info]:
-        observation, info = self.env.reset(**arguments)
-        self._debt = 0.0
-        return self._features(observation), info | self._unshaped(np.zeros(self.num_envs))
-
-    def step(self, actions: ArrayLike) -> tuple[Features, Array, Flags, Flags, Info]:
-        real = self.scaling.real_action(self._checked(actions))
-        observation, reward, terminated, truncated, info = self.env.step(real)
-        before, self._debt = self._debt, self.scaling.debt(observation, self._problem)
-        # The step that only resets plays no slot, and so earns nothing.
-        played = terminated | (observation["slot"][:, 0] > 0)
-        shaped = np.where(played, self.scaling.shaped(reward, before, self._debt), 0.0)
-        if "final_obs" in info:
-            for row, final in enumerate(info["final_obs"]):
-                info["final_obs"][row] = self._features(final)
-            info["final_info"] |= self._unshaped(reward)
-            reward = np.zeros(self.num_envs)
-        info |= self._unshaped(reward)
-        return self._features(observation), shaped, terminated, truncated, info

@@ -1,14 +1,14 @@
 """What a policy trains on and what it is scored on, kept apart from what comparisons use."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from cloudnet_env.checks import Array, checked_number
+from cloudnet_env.checks import checked_number
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
-from cloudnet_env.learning.scaling import SLOTS_PER_DAY
+from cloudnet_env.learning.windows import random_windows
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running.runner import Job, play
 from cloudnet_lab.running.spec import AgentSpec
@@ -31,19 +31,6 @@ def first_training_seed(seed: int, steps_done: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
-    """A process that draws a stretch of an episode, from a multiple of `stride`."""
-
-    whole: Scenario
-    stride: int
-
-    def __call__(self, rng: np.random.Generator, horizon: int) -> dict[str, Array]:
-        series = self.whole.draw(rng).series
-        start = self.stride * rng.integers((self.whole.horizon - horizon) // self.stride + 1)
-        return {name: values[start : start + horizon] for name, values in series.items()}
-
-
-@dataclass(frozen=True, eq=False)
 class Course:
     """`known` is all that training may look at: a random scenario, or a recording's first part."""
 
@@ -54,7 +41,7 @@ class Course:
         """The course that leaves the end of a recording unseen."""
         if checked_number("train_share", train_share, positive=True) > 1:
             raise InputError(f"train_share must be above 0 and at most 1, not {train_share:g}")
-        if (edges := len(scenario.network.capacity)) > MAX_EDGES:
+        if (edges := scenario.problem.action_size) > MAX_EDGES:
             raise InputError(
                 f"The network has {edges:,} edges, and training takes at most {MAX_EDGES:,}. Use "
                 "fewer nodes or centers, or an agent that needs no training."
@@ -74,12 +61,7 @@ class Course:
         known = self.known
         if known.recorded:
             longest = min(longest, LONGEST_WINDOW, max(2, known.horizon // 2))
-        if longest >= known.horizon:
-            return known
-        # A random scenario's policy has a clock, which whole days keep true.
-        windows = Windows(known, 1 if known.recorded else SLOTS_PER_DAY)
-        problem = replace(known.problem, horizon=longest)  # type: ignore[type-var]
-        return replace(known, problem=problem, process=windows, times=None, carbon=None)
+        return random_windows(known, min(longest, known.horizon))
 
     @property
     def scored_on(self) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from agents.policy import DAMAGE, Policy, cannot_open
 from cloudnet_env.catalog import SHIPPED, SYNTHETIC, ScenarioLike, make_scenario
 from cloudnet_env.checks import checked_count
+from cloudnet_env.env import plain_argument
 from cloudnet_env.errors import InputError
 from cloudnet_env.learning import require_sb3
 from cloudnet_env.learning.scaling import Scaling
@@ -17,7 +18,7 @@ from cloudnet_env.scenario import Scenario
 from cloudnet_lab.reporting.folders import check_folder, fresh_folder, staged
 from cloudnet_lab.running import provenance
 from cloudnet_lab.running.progress import note, progress_bar
-from cloudnet_lab.running.spec import AgentSpec, describe
+from cloudnet_lab.running.spec import AgentSpec
 from cloudnet_lab.training.checkpoint import ALGORITHMS, Checkpoint, Settings
 from cloudnet_lab.training.course import Course
 from cloudnet_lab.training.curve import Training, write_curve
@@ -55,6 +56,9 @@ def train(
         overwrite: replace an earlier run in `out`, once this one has its first checkpoint.
         progress: show a bar and notes on standard error.
         arguments: those of `make_scenario`, such as `horizon`.
+
+    Returns:
+        The folder and the learning curve.
     """
     require_sb3()
     if resume and (out is None or overwrite):
@@ -91,7 +95,7 @@ def train(
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: describe(value) for name, value in values.items() if value is not None}
+    return {name: plain_argument(value) for name, value in values.items() if value is not None}
 
 
 def _source(scenario: object) -> str | None:
@@ -163,8 +167,9 @@ class _Run:
             except (*DAMAGE, RuntimeError) as error:
                 raise cannot_open("checkpoint", folder, error) from error
         mosp = course.score(AgentSpec.of("mosp"))
+        home = course.score(AgentSpec.of("home")) if self.scaling.model == "dispatch" else None
         self.training = Training(
-            folder, known.name, settings.algorithm, steps, scores, mosp, course.scored_on
+            folder, known.name, settings.algorithm, steps, scores, mosp, course.scored_on, home
         )
 
     def _score(self) -> float:

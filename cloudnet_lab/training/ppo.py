@@ -8,11 +8,16 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from cloudnet_lab.training.learner import Learner
 
+# The discount and the first log σ, by model. Work in the dispatch model waits for many slots, and
+# its actions are shares, which have to move far from 0.
+SETTINGS = {"cloud": (0.9, -2.0), "dispatch": (0.95, -1.0)}
+
 
 class PPOLearner(Learner):
     """PPO with narrow exploration and a short view, as the shaped reward prices the backlog."""
 
     def _build(self, env: VecEnv, **common: Any) -> PPO:
+        discount, log_std = SETTINGS[self._scaling.model]
         return PPO(
             "MlpPolicy",
             env,
@@ -20,9 +25,9 @@ class PPOLearner(Learner):
             n_steps=100,
             batch_size=500,
             n_epochs=5,
-            gamma=0.9,
+            gamma=discount,
             gae_lambda=0.7,
-            policy_kwargs={"log_std_init": -2.0, "net_arch": [64, 64]},
+            policy_kwargs={"log_std_init": log_std, "net_arch": [64, 64]},
             **common,
         )
 

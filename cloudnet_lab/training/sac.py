@@ -84,7 +84,8 @@ class SACLearner(Learner):
             actor.log_std.weight.zero_()
             actor.log_std.bias.fill_(LOG_STD)
         actor.log_std.requires_grad_(False)
-        self._show_critics_the_balances(model, *env.observation_space.shape or ())
+        if self._scaling.model == "cloud":
+            self._show_critics_the_balances(model, *env.observation_space.shape or ())
         return model
 
     def _show_critics_the_balances(self, model: SAC, features: int) -> None:

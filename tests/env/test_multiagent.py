@@ -13,7 +13,7 @@ from playing import small_arrays
 from cloudnet_env import EpisodeError, InputError, Network, Scenario, parallel_env
 from cloudnet_env.constrained import ConstraintAsCost
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The scaling was measured")
 
 
 def halves(env):

@@ -14,7 +14,7 @@ from cloudnet_env import EpisodeError, InputError
 from cloudnet_env.learning import to_sb3
 
 IDS = ("CloudNet-v0", "CloudNetRL-v0")
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The scaling was measured")
 
 
 def same(first, second):

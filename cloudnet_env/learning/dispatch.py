@@ -1,0 +1,161 @@
+"""What a learner sees and does in the dispatch model."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cloudnet_env.checks import Array, checked_array, checked_count, checked_names
+from cloudnet_env.dispatch.network import DispatchNetwork, Indices
+from cloudnet_env.dispatch.problem import LEAST_REACH, DispatchProblem
+from cloudnet_env.learning.codec import Codec, capped, moments, positive, read_sizes
+from cloudnet_env.problem import Observation, Series
+
+# A week of hours. It is below `LEAST_REACH`, so the features do not depend on the horizon.
+LONGEST_LEAD = 168
+# A queue's work is summed up to each of these numbers of slots left, if its deadline is longer.
+DUE_WITHIN = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512)
+# From this size on, a home entry makes work that can wait give way to work that is due.
+GIVING_WAY = 0.1
+
+
+class DispatchCodec(Codec):
+    """Costs ahead, room and what is due, and for each queue how much to run and where.
+
+    Amounts are shares of the work on hand, so no unit and no spare capacity changes either side.
+    """
+
+    network_arrays = (
+        "link_capacity",
+        "center_capacity",
+        "home",
+        "deadline",
+        "link_price",
+        "energy",
+    )
+    acts_on_state = True
+
+    @staticmethod
+    def measured(problem: DispatchProblem, series: Series, centered: bool) -> dict[str, Any]:
+        network, costs, arrivals = problem.network, problem.unit_cost(series), series["arrivals"]
+        sizes, peak = moments({"prices": costs, "arrivals": arrivals}), positive(arrivals.max(0))
+        load = positive(arrivals.mean(0))
+        at_home = costs[:, network.home] + network.link_price[network.at_home]
+        return {
+            **sizes,
+            "network": capped(network, peak),
+            "peak": peak,
+            "share": np.zeros(problem.action_size),
+            "load": load,
+            "lead": min(problem.price_lead, LONGEST_LEAD),
+            "baseline": float((at_home * arrivals).sum(1).mean()),
+            "reward_unit": float(sizes["spread"]["prices"][network.home] @ load),
+            # Work that waits will be run at about the usual price.
+            "backlog_value": float(at_home.mean(0) @ load / load.sum()),
+            "backlog_rate": 0.0,
+        }
+
+    @staticmethod
+    def read(data: Mapping[str, Any]) -> dict[str, Any]:
+        stored = data["network"]
+        links = checked_array("link_capacity", stored["link_capacity"], ("J", "K"))
+        queues, centers = links.shape
+        network = DispatchNetwork(
+            checked_array("home", stored["home"], (queues,)).astype(np.intp),
+            checked_array("deadline", stored["deadline"], (queues,)),
+            links,
+            checked_array("link_price", stored["link_price"], links.shape),
+            checked_array("center_capacity", stored["center_capacity"], (centers,)),
+            checked_array("energy", stored["energy"], (centers,)),
+            checked_names("node", stored["node_names"], queues),
+            checked_names("center", stored["center_names"], centers),
+        )
+        return {
+            "network": network,
+            "share": checked_array("share", data["share"], (links.size,)),
+            "lead": checked_count("lead", data["lead"], least=0, most=LONGEST_LEAD),
+            **read_sizes(data, {"prices": (centers,), "arrivals": (queues,)}, queues),
+        }
+
+    @cached_property
+    def _sums(self) -> tuple[Indices, ...]:
+        """The queue and the last column of each sum over `due` that is a feature."""
+        pairs = []
+        for queue, deadline in enumerate(self.sizes.network.deadline):
+            # A deadline of `LEAST_REACH` or more may never come, and then has no such columns.
+            within = [n for n in DUE_WITHIN if n < (deadline if deadline < LEAST_REACH else 1)]
+            pairs += [(queue, column) for column in (0, *(n + 1 for n in within), -1)]
+        return tuple(np.array(pairs).T)
+
+    @property
+    def feature_count(self) -> int:
+        queues, centers = self.sizes.network.link_price.shape
+        return (self.sizes.lead + 3) * centers + queues + len(self._sums[0])
+
+    def features(self, observation: Observation, problem: DispatchProblem) -> list[Array]:
+        sizes, network, played = self.sizes, problem.network, observation["slot"]
+        ahead = problem.known_costs(observation)[..., : sizes.lead, :]
+        due, capacity = observation["due"].cumsum(-1), observation["next_capacity"]
+        queue, column = self._sums
+        reachable = np.minimum(due[..., -1:], network.link_capacity).sum(-2)
+        urgent = (due[..., 1:2] * network.at_home).sum(-2)
+        return [
+            self.standardised("prices", problem.unit_cost(observation)) * (played > 0),
+            self.standardised("prices", ahead).reshape(*played.shape[:-1], -1),
+            self.standardised("arrivals", observation["next_arrivals"]),
+            # How short each center is of room: for all that could come, and for what is due there.
+            1 - _fitting(reachable, capacity),
+            1 - _fitting(urgent, capacity),
+            np.log1p(due[..., queue, column] / sizes.load[queue]),
+        ]
+
+    def real_action(
+        self, action: Array, observation: Observation, problem: DispatchProblem
+    ) -> Array:
+        """A queue's home entry says how much to run, and its other entries where. 0 is `home`.
+
+        The home entry runs all the work on hand from 0 up, what is due at −½, and none at −1.
+        Another entry above 0 is the share of that to move. Moved work takes only the room that
+        the work at its destination leaves. What does not fit runs at home if it is due, and
+        otherwise waits.
+        """
+        network, capacity = problem.network, observation["next_capacity"]
+        at_home, bound, asked = network.at_home, network.bound, network.flows(action)
+        level = asked[..., at_home][..., None]
+        on_hand = (observation["queues"] + observation["next_arrivals"])[..., None]
+        due = np.minimum(observation["due"][..., :2].sum(-1, keepdims=True), on_hand)
+        away = np.maximum(asked, 0.0) * (~at_home & (bound > 0))
+        away = away * _fitting(away.sum(-1, keepdims=True), 1.0)
+        shares = away + at_home * np.maximum(1 - away.sum(-1, keepdims=True), 0.0)
+
+        def placed(work: Array, beside: Array) -> Array:
+            """As much of `work` as the links and the centers hold beside other work."""
+            work = np.minimum(work, np.maximum(bound - beside, 0.0))
+            room = np.maximum(capacity - beside.sum(-2), 0.0)
+            return work * _fitting(work.sum(-2), room)[..., None, :]
+
+        urgent = due * np.minimum(2 + 2 * level, 1.0)
+        moved = placed(urgent * away, np.minimum(urgent * shares * at_home, bound))
+        staying = np.maximum(urgent - moved.sum(-1, keepdims=True), 0.0)
+        first = moved + np.minimum(staying * at_home, bound)
+        early = (on_hand - due) * np.clip(1 + 2 * level, 0.0, 1.0) * shares
+        fitted = placed(early * at_home, first)
+        # `home` lets all its work compete for room, so the zero action does too.
+        giving_way = np.minimum(abs(level) / GIVING_WAY, 1.0)
+        first += giving_way * fitted + (1 - giving_way) * early * at_home
+        flows = first + placed(early * ~at_home, first)
+        # The sums above would miss `home`'s amount by a rounding error.
+        unchanged = (level == 0) & ~away.any(-1, keepdims=True)
+        return problem.project(np.where(unchanged, on_hand * at_home, flows).reshape(action.shape))
+
+    def mismatch(self, problem: DispatchProblem) -> str | None:
+        if self.sizes.lead == min(problem.price_lead, LONGEST_LEAD):
+            return None
+        return f"it has price_lead {self.sizes.lead}, not {problem.price_lead}"
+
+
+def _fitting(work: Array, room: Array | float) -> Array:
+    """The share of `work` that fits in `room`."""
+    over = work > room
+    return np.where(over, room / np.where(over, work, 1.0), 1.0)
