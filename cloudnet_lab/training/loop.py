@@ -127,7 +127,8 @@ def _settled(
 
 
 def _need_same(before: dict[str, Any], now: dict[str, Any], but: tuple[str, ...]) -> None:
-    for name in before | now:
+    # A fact that the run's release did not record was 0 or absent.
+    for name in before | {name: value for name, value in now.items() if value}:
         if name not in but and before.get(name) != now.get(name):
             raise InputError(
                 f"Cannot resume: the run has {name} {before.get(name)!r}, not {now.get(name)!r}. "

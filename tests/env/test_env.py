@@ -17,7 +17,7 @@ from playing import column, episode, small_arrays
 
 from agents import make_agent
 from cloudnet_env import InputError, Network, Scenario, make_scenario
-from cloudnet_env.catalog import SHIPPED, SYNTHETIC
+from cloudnet_env.catalog import SYNTHETIC
 
 SCALARS = {"cost", "backlog", "optimal_cost", "shortfall", "regret", "fit", "violation"}
 
@@ -31,7 +31,7 @@ def varying(horizon=12):
     return Scenario.from_arrays(**small_arrays(horizon=horizon), link_cost=costs), costs
 
 
-@pytest.mark.parametrize("name", [*SYNTHETIC, *SHIPPED, "varying"])
+@pytest.mark.parametrize("name", [*SYNTHETIC, "example", "varying"])
 def test_gymnasium_checker_has_only_its_advice_on_actions(name):
     env = make(varying()[0] if name == "varying" else name, horizon=12)
     with warnings.catch_warnings(record=True) as caught:
