@@ -75,13 +75,13 @@ def _pairs(
     """The latencies, the names of the origins and destinations by key, and the columns read."""
     renamed = {site_key(old): tidy(new) for old, new in reading.options.rename}
     columns = [c for c in table.columns if c.kind != "blank" or not c.name.startswith("column ")]
-    labels = [column for column in columns if column.kind == "text"] or columns[:1]
-    numbers = [column for column in columns[columns.index(labels[0]) :] if column not in labels]
+    labels = [column for column in columns if column.kind == "text"]
+    numbers = [column for column in columns if column not in labels]
     if len(labels) == 2 and len(numbers) == 1:
         starts, ends = map(_cells, _origin_first(labels))
         cells = zip(range(len(starts)), ends, _latencies(table, numbers[0], reading), strict=True)
         found = list(cells)
-    elif numbers:
+    elif labels and numbers:
         starts, numbers = _cells(labels[0]), columns[columns.index(labels[0]) + 1 :]
         found = [
             (row, _UNIT.sub("", column.name) if "(" in column.name else column.name, value)

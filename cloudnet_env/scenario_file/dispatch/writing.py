@@ -38,6 +38,7 @@ _TRACES = {
     "carbon": ("A price is money for a tonne. It is on the bill only with billed = true.", "g/kWh"),
     "latency": ("From the row's site to the column's.", "ms"),
 }
+_CARBON_OFFERS = {"price": 80.0, "billed": True}
 _WORK = """\
 # Classes of work; add as many as you need. The one with no share takes the rest.
 #   share     of every demand, or by demand: { "web" = "10%", "batch" = "100%" }
@@ -71,8 +72,9 @@ def study_text(study: Study, document: Document, folder: Path) -> str:
     for role in (role for role in (*TRACE_KEYS, "latency") if role in document):
         table = document[role] | {"file": files_from(folder, document[role]["file"])}
         lines += ["", f"# {_TRACES[role][0]}", f"[{role}]"]
-        lines += [_entry(key, value) for key, value in table.items() if key != "unit"]
-        lines.append(_offer("unit", table, _TRACES[role][1]))
+        offers = {"unit": _TRACES[role][1]} | (_CARBON_OFFERS if role == "carbon" else {})
+        lines += [_entry(key, value) for key, value in table.items() if key not in offers]
+        lines += [_offer(key, table, example) for key, example in offers.items()]
     lines += ["", _WORK]
     for kind in study.classes:
         lines += [*_work(study, kind), ""]

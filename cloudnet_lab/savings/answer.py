@@ -1,0 +1,255 @@
+"""The answer in plain sentences, and its one table."""
+
+import math
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from cloudnet_env.scenario_file.dispatch.quantities import length_text, power_text
+from cloudnet_env.scenario_file.dispatch.study import Study
+from cloudnet_env.scenario_file.dispatch.work import WorkClass
+from cloudnet_env.traces.durations import DAY, HOUR
+from cloudnet_env.traces.reading import counted, listing
+from cloudnet_lab.reporting.table import Table
+from cloudnet_lab.reporting.text import number, share
+from cloudnet_lab.savings import example
+from cloudnet_lab.savings.accounts import AT_ONCE, BEST, DUST, PLANNER, POLICIES, TODAY, Books
+
+NAMES = {
+    TODAY: "today (home)",
+    AT_ONCE: "cheapest-now",
+    PLANNER: "planner",
+    BEST: "the limit (hindsight)",
+}
+MEANINGS = (
+    "today: all work runs at once, at its own center.",
+    "cheapest-now: all work runs at once, at the cheapest center that it may use.",
+    "planner: work also waits for a better time, by forecast. It could be run live.",
+    "the limit: the best plan for one who knew the whole future. It could not be run live.",
+)
+MOST_NAMED_CLASSES = 4
+# A smaller change in emissions would be shown as 0.0%.
+SAME = 0.0005
+# A period that holds this share of a saving, and this many times its fair share, is a spike.
+SPIKE_SHARE, SPIKE_RATIO = 0.25, 2.5
+
+
+def answer(books: Books) -> tuple[str, ...]:
+    """The answer's paragraphs. Whatever makes the figures mean less comes first."""
+    synthetic = [example.NOTICE] * (books.study.name == example.NAME)
+    paragraphs = [
+        synthetic,
+        _overload(books),
+        [_situation(books), *_freedoms(books.study)],
+        _savings(books),
+        [*_lateness(books), *emissions_change(books), *_peak(books), *_spike(books)],
+    ]
+    return tuple(" ".join(sentences) for sentences in paragraphs if sentences)
+
+
+def date_of(books: Books, slot: int) -> str:
+    """When a slot starts on the user's clock: its day, and its time too in a short study."""
+    times, study = books.result.times, books.study
+    if times is None:
+        return f"slot {slot + 1:,}"
+    moment = times[slot].item().replace(tzinfo=UTC).astimezone(ZoneInfo(books.result.timezone))
+    return f"{moment:%Y-%m-%d}" + f" {moment:%H:%M}" * (len(times) * study.slot < 2 * DAY)
+
+
+def span_text(length: int) -> str:
+    """A length in microseconds, in days if it is long."""
+    return f"{round(length / DAY, 1):,g} days" if length > 2 * DAY else length_text(length)
+
+
+def _overload(books: Books) -> list[str]:
+    study, today = books.study, books[TODAY]
+    at_home = np.equal.outer(study.centers.home, np.arange(len(study.pue)))
+    over = (study.work @ at_home) * study.pue / study.hours > study.capacity * (1 + DUST)
+    if not over.any():
+        return []
+    names = [study.centers.names[k] for k in np.flatnonzero(over.any(0))]
+    late = f"{share(today.late)} of the work is late" if today.late > DUST else "some work waits"
+    return [
+        f"TODAY'S SETUP IS OVERLOADED: the demand at {listing(names, 4)} is above the capacity in "
+        f"{over.any(1).sum():,} of {len(over):,} slots, so even today {late}. The plans put "
+        "deadlines before savings, so compare their late work too, and check the capacities."
+    ]
+
+
+def _situation(books: Books) -> str:
+    study, total = books.study, float(books[TODAY].spent.sum())
+    span = f"Over {span_text(len(study.work) * study.slot)}"
+    if books.result.times is not None:
+        span += f" from {date_of(books, 0)}"
+    homes = counted(len(set(study.centers.home)), "center")
+    if not study.sized:
+        return f"{span}, this work runs at {homes}."
+    outcome = "emits" if study.prices is None else "its energy bill is"
+    return (
+        f"{span}, this work draws {power_text(study.mean_power)} on average at {homes}, and today "
+        f"{outcome} {books.amount(total)}."
+    )
+
+
+def reach_text(study: Study, kind: WorkClass) -> str:
+    """Where a class may run, to follow "may run"."""
+    if not study.moves(kind):
+        return "at home only"
+    if isinstance(kind.reach, tuple):
+        return f"at home or at {listing(kind.reach, 4)}"
+    return "at any center" if kind.reach == math.inf else f"within {kind.reach:g} ms"
+
+
+def wait_text(study: Study, slots: int) -> str:
+    """How long work may wait, to follow "may wait"."""
+    return "to the end" if slots >= len(study.work) else f"up to {length_text(slots * study.slot)}"
+
+
+def _freedoms(study: Study) -> list[str]:
+    free = [k for k in study.classes if k.shares.any() and (study.wait(k) or study.moves(k))]
+    if len(free) > MOST_NAMED_CLASSES:
+        part = share(sum(map(study.share, free)))
+        return [f"{part} of it, in {len(free)} classes, may wait or move."]
+    clauses: list[str] = []
+    for kind in sorted(free, key=study.wait, reverse=True):
+        rights = [f"wait {wait_text(study, study.wait(kind))}"] * bool(study.wait(kind))
+        rights += [f"run {reach_text(study, kind)}"] * study.moves(kind)
+        part = f"{100 * study.share(kind):.3g}%"
+        which = f"another {part}" if clauses else f"{part} of it"
+        clauses.append(f"{which} may {' and '.join(rights)}")
+    return ["; ".join(clauses) + "." if clauses else "None of it may wait or move."]
+
+
+def _saves(books: Books, label: str) -> str:
+    """To follow "would have"."""
+    saving = books.saving(label)
+    if saving < 0:
+        verb = "emitted" if books.study.prices is None else "cost"
+        return f"{verb} {books.saving_text(-saving)} MORE"
+    return f"saved {books.saving_text(saving)}" if saving else "saved nothing"
+
+
+def _savings(books: Books) -> list[str]:
+    study = books.study
+    planned, best = books.saving(PLANNER), books.saving(BEST)
+    steered = study.prices is not None and study.carbon_price > 0 and not study.carbon_billed
+    if not (planned or best):
+        return [f"There is nothing to save: not even perfect foresight lowers the {books.subject}."]
+    of_what = f" of the {books.subject}" * (books.in_percent and not study.sized and planned > 0)
+    said = [f"A planner that cannot see the future would have {_saves(books, PLANNER)}{of_what}."]
+    # With other aims beside it, the best plan need not be the one of the least bill.
+    other_aims = steered or study.charges.get("holding_cost") or books[TODAY].wait > 0
+    if other_aims or planned > best or best <= 0:
+        said.append(f"With perfect foresight, the best plan would have {_saves(books, BEST)}.")
+    else:
+        got = f", so the planner gets {planned / best:.0%} of what is possible" * (planned > 0)
+        said.append(f"The limit, with perfect foresight, is {books.saving_text(best)}{got}.")
+    if any(map(study.moves, study.classes)) and any(map(study.wait, study.classes)):
+        said.append(f"Moving alone, with no waiting, would have {_saves(books, AT_ONCE)}.")
+    if steered:
+        said.append(
+            f"The plans also weigh carbon at {books.amount(study.carbon_price)} a tonne, which is "
+            "not in these sums, so they may give up money to emit less."
+        )
+    if not books.in_percent and books.gross:
+        said.append(
+            "Negative prices cancel most of today's bill, or all of it, so a percentage of it "
+            "would mislead. Savings are given per MWh instead."
+        )
+    return said
+
+
+def _lateness(books: Books) -> list[str]:
+    late = books[PLANNER].late
+    said = [
+        f"With the planner, {share(late)} of the work is late."
+        if late > DUST
+        else "With the planner, no work is late."
+    ]
+    left = {label: books[label].unserved for label in (TODAY, PLANNER, BEST)}
+    if max(left.values()) > 1e-4:
+        parts = ", ".join(f"{share(part)} for {NAMES[label]}" for label, part in left.items())
+        said.append(
+            f"Some work has not run by the end, and so counts in no {books.subject}: {parts}. "
+            "A plan that leaves more seems to save more than it does."
+        )
+    return said
+
+
+def emissions_change(books: Books) -> list[str]:
+    """A sentence on the planner's emissions, where they are known and are not the subject."""
+    before, after = books[TODAY].emissions, books[PLANNER].emissions
+    if books.study.prices is None or not before > 0:
+        return []
+    change = after / before - 1
+    if abs(change) < SAME:
+        return ["Emissions stay about the same."]
+    return [f"Emissions {'RISE' if change > 0 else 'fall'} by {abs(change):.1%}."]
+
+
+def _peak(books: Books) -> list[str]:
+    """Demand charges are on each center's own peak, so this is not of the table's joint peak."""
+    before, after = (books[label].load.max(0).sum() for label in (TODAY, PLANNER))
+    if not 0 < 1.005 * before < after:
+        return []
+    whose = "The peak load rises" if len(books.study.pue) == 1 else "The centers' own peaks rise"
+    in_all = " in all" * (len(books.study.pue) > 1)
+    return [f"{whose} by {after / before - 1:.0%}{in_all}, and no demand charge is counted."]
+
+
+def _spike(books: Books) -> list[str]:
+    name, spans = books.periods
+    saved = books.by_period(PLANNER)
+    if not spans or saved.sum() <= 0:
+        return []
+    part = saved.max() / saved.sum()
+    if part < max(SPIKE_SHARE, min(SPIKE_RATIO / len(spans), 0.8)):
+        return []
+    much = f"{part:.0%}" if part < 0.995 else "All"
+    return [
+        f"{much} of the saving comes from the one {name} from "
+        f"{date_of(books, spans[int(saved.argmax())].start)}, so do not take it for a trend."
+    ]
+
+
+def answer_table(books: Books) -> Table:
+    """A row a policy. Where the size of the work is not known, figures are shares of today's."""
+    study, today, rows = books.study, books[TODAY], []
+
+    def sized(value: float, base: float, text: str) -> str:
+        return text if study.sized else share(value / base if base > 0 else math.nan)
+
+    for label in POLICIES:
+        account, row = books[label], {"policy": NAMES[label]}
+        saving = "–" if label == TODAY else books.relative_text(books.relative(books.saving(label)))
+        total = books.without_dust(account.spent.sum())
+        if study.prices is not None:
+            row["bill"] = (
+                books.amount(total) if study.sized else books.relative_text(books.relative(total))
+            )
+            row["saving"] = saving
+        if study.carbon is not None:
+            tonnes = f"{number(account.emissions)} t"
+            row["emissions"] = sized(account.emissions, today.emissions, tonnes)
+        row["saving"] = saving
+        row["late work"] = share(account.late)
+        row["mean wait"] = _wait(account.wait)
+        row["peak load"] = sized(account.peak, today.peak, power_text(account.peak))
+        rows.append(row)
+    terms = ["The mean wait is over all the work, and the peak over all the centers together."]
+    if not study.sized:
+        terms.append(
+            "The bill, emissions and peak are shares of today's."
+            if books.in_percent
+            else "Emissions and peak are shares of today's."
+        )
+    elif study.prices is not None and not study.price_unit.currency:
+        terms.append("Money is in the currency of the prices.")
+    return Table(list(rows[0]), [list(r.values()) for r in rows], notes=(*MEANINGS, *terms))
+
+
+def _wait(hours: float) -> str:
+    if hours >= 1:
+        return f"{hours:,.1f} h"
+    return f"{60 * hours:.0f} min" if hours >= 1 / 60 else length_text(round(hours * HOUR, -3))

@@ -1,0 +1,98 @@
+"""The figures of a savings report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cloudnet_env.checks import Array
+from cloudnet_lab.reporting.plots import slot_positions, time_axis
+from cloudnet_lab.reporting.style import COLOURS, legend, literal, new_figure, tidy
+from cloudnet_lab.savings.accounts import BEST, PLANNER, TODAY, Books
+from cloudnet_lab.savings.alternatives import Point
+
+_PLANNER, _PRICE, _TODAY, _BEST = COLOURS[0], COLOURS[1], "#C4C4C4", "#222222"
+
+
+def curve_figure(
+    books: Books, points: Sequence[Point], size: float, label: str, with_planner: bool
+) -> Figure:
+    """The best possible saving against one setting.
+
+    Args:
+        books: the study's results.
+        points: the settings and their savings.
+        size: the axis's unit, in that of the settings.
+        label: the axis's name.
+        with_planner: whether the planner's saving is of the same slots, and so can stand beside.
+    """
+    figure = new_figure(height=3.0)
+    axes = figure.subplots()
+    x, y = [p.setting / size for p in points], [p.saving for p in points]
+    handles, labels = axes.plot(x, y, "o--", color=_BEST, ms=4, lw=1.2), ["the limit"]
+    for own in (point for point in points if point.is_own):
+        at = own.setting / size
+        handles += axes.plot(at, own.saving, "o", color=_BEST, ms=11, mfc="none")
+        labels.append("your setting")
+        if with_planner:
+            saving = books.relative(books.saving(PLANNER))
+            handles += axes.plot(at, saving, "D", color=_PLANNER, ms=6)
+            labels.append("planner")
+    axes.axhline(0, color="#777777", lw=0.6)
+    axes.margins(y=0.1)
+    tidy(axes, label, f"saving, {literal(books.unit)}")
+    legend(figure, handles, labels)
+    return figure
+
+
+def _edges(books: Books) -> Array:
+    """(T + 1,) where each slot starts on the time axis, and where the last one ends."""
+    starts = slot_positions(books.result)
+    return np.append(starts, 2 * starts[-1] - starts[-2])
+
+
+def load_figure(books: Books, center: int, span: slice) -> Figure:
+    """One center's load today and with the planner, under its prices, in some of the slots."""
+    study, figure = books.study, new_figure(height=3.3)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 3))
+    edges = _edges(books)[span.start : span.stop + 1]
+    signal = books.signal[span, center] * (1000 if study.prices is None else 1)
+    top.stairs(signal, edges, baseline=None, color=_PRICE, lw=1.1)
+    unit = "g/kWh" if study.prices is None else "price per MWh"
+    tidy(top, "", unit, literal(study.centers.names[center], 50))
+    size = 1 if study.sized else 100
+    before, after = (size * books[label].load[span, center] for label in (TODAY, PLANNER))
+    handles = [
+        bottom.stairs(before, edges, fill=True, color=_TODAY),
+        bottom.stairs(after, edges, baseline=None, color=_PLANNER, lw=1.1),
+    ]
+    bottom.set_xlim(edges[0], edges[-1])
+    bottom.set_ylim(0)
+    tidy(bottom, "", "load, MW" if study.sized else "% of mean total load")
+    time_axis(bottom, books.result)
+    legend(figure, handles, ["today", "planner"])
+    return figure
+
+
+def periods_figure(books: Books) -> Figure:
+    """The planner's saving in each period, beside the limit's."""
+    (name, spans), figure = books.periods, new_figure(height=3.0)
+    axes, edges = figure.subplots(), _edges(books)
+    starts, ends = edges[[s.start for s in spans]], edges[[s.stop for s in spans]]
+    if books.study.sized:
+        size = 1.0
+        unit = "tonnes" if books.study.prices is None else books.study.price_unit.currency
+    else:
+        size = books.relative(len(books.study.work) / spans[0].stop)
+        unit = f"% of a mean {name}'s {books.subject}" if books.in_percent else books.unit
+    gap = 0.08 * (ends[0] - starts[0])
+    widths, saved = ends - starts - 2 * gap, size * books.by_period(PLANNER)
+    bars = axes.bar(starts + gap, saved, widths, align="edge", color=_PLANNER)
+    best = axes.hlines(size * books.by_period(BEST), starts + gap, ends - gap, color=_BEST, lw=1.4)
+    axes.axhline(0, color="#777777", lw=0.6)
+    axes.yaxis.set_major_locator(MaxNLocator(6))
+    tidy(axes, "", literal(unit or "money", 40), f"Saving a {name}")
+    time_axis(axes, books.result)
+    legend(figure, [bars[0], best], ["planner", "the limit"])
+    return figure

@@ -1,0 +1,75 @@
+"""The study file that a result comes with, and its data where that came from DataFrames."""
+
+import io
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from cloudnet_env.scenario_file.dispatch.document import TRACE_KEYS
+from cloudnet_env.scenario_file.dispatch.study import Study
+from cloudnet_env.scenario_file.dispatch.writing import study_text
+from cloudnet_env.scenario_file.document import Document
+from cloudnet_env.traces.files.sources import expand
+from cloudnet_env.traces.reading import SHARED_OPTIONS
+from cloudnet_env.traces.trace import Trace
+from cloudnet_lab.reporting.text import spreadsheet_text, write_csv
+from cloudnet_lab.running.provenance import digest
+
+
+def study_with_data(study: Study, folder: Path) -> tuple[str, dict[Path, str]]:
+    """A study file for a study that was made from options.
+
+    Args:
+        study: the study.
+        folder: where the file will be.
+
+    Returns:
+        Its text, and the text of each CSV that it needs, by its path from `folder`.
+    """
+    document, data = dict(study.document), {}
+
+    def stored(role: str, frame: Any) -> Path:
+        text = _csv_text(frame)
+        # Named by content, it replaces no file that the user or an earlier study needs.
+        path = Path("data", f"{role}-{digest([text])[:8]}.csv")
+        data[path] = text
+        return folder / path
+
+    if any(_has_frames(document[role]) for role in study.traces):
+        # The traces are written as they were read, so the reader's options have done their work.
+        document = {k: v for k, v in document.items() if k == "slot" or k not in SHARED_OPTIONS}
+        for role, trace in study.traces.items():
+            own = {k: v for k, v in document[role].items() if k in TRACE_KEYS[role]}
+            own |= {"unit": str(study.price_unit)} if role == "prices" else {}
+            document[role] = {"file": stored(role, trace.to_frame())} | own | _options(trace)
+    if "latency" in document and _has_frames(table := document["latency"]):
+        frame = expand(table["file"])[0]
+        texts = [*frame.columns, *frame.index, *frame.to_numpy(dtype=object).ravel()]
+        document["latency"] = _renaming(texts) | table | {"file": stored("latency", frame)}
+    return study_text(study, document, folder), data
+
+
+def _has_frames(table: Document) -> bool:
+    return not all(isinstance(source, str | os.PathLike) for source in expand(table["file"]))
+
+
+def _csv_text(frame: Any) -> str:
+    """A DataFrame, with its index unless that only numbers the rows."""
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(allow_duplicates=True)
+    text = io.StringIO()
+    write_csv(text, list(map(str, frame.columns)), frame.to_numpy(dtype=object).tolist())
+    return text.getvalue()
+
+
+def _options(trace: Trace) -> Document:
+    """The options that read a written trace back, with no question."""
+    timed = {} if trace.times is None else {"stamp": "start", "timezone": trace.timezone}
+    return {"columns": list(map(spreadsheet_text, trace.names)), **timed, **_renaming(trace.names)}
+
+
+def _renaming(cells: Iterable[object]) -> Document:
+    """The option that undoes what keeps these names from being formulas in a spreadsheet."""
+    names = [cell for cell in cells if isinstance(cell, str) and spreadsheet_text(cell) != cell]
+    return {"rename": {spreadsheet_text(name): name for name in names}} if names else {}
