@@ -29,6 +29,7 @@ class DistributedMOSP(SteppedAgent):
     """
 
     memory = ("nodes", "centers", "channel", "played")
+    remembers_links = True
 
     def __init__(
         self,

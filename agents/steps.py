@@ -100,7 +100,14 @@ class SteppedAgent(Agent):
         self.reset()
 
     def step_sizes(self, slot: int) -> tuple[float, float]:
-        """α and μ for the update that follows a slot, counted from 1."""
+        """The steps of the update that follows a slot.
+
+        Args:
+            slot: counted from 1.
+
+        Returns:
+            α and μ.
+        """
         factor = self.rule(slot)
         return self.alpha * factor, self.mu * factor
 

@@ -37,7 +37,7 @@ class PerSlotOptima:
         return self._latest[1]
 
     def action(self, slot: int) -> Array:
-        """x*_t, for a slot counted from 0."""
+        """x*_t, shaped as an action, for a `slot` counted from 0."""
         return self._solve(slot).action(slot % self._block)
 
     def at(self, slot: int) -> list[float]:
@@ -93,7 +93,14 @@ class Episode:
         self._totals: dict[str, dict[str, float]] = {}
 
     def slot(self, slot: int) -> Slot:
-        """What a slot reveals, counted from 0."""
+        """What one slot reveals.
+
+        Args:
+            slot: counted from 0.
+
+        Returns:
+            Each series' row, by name.
+        """
         return {name: values[slot] for name, values in self.series.items()}
 
     def ahead(self, slot: int) -> Series:
@@ -101,7 +108,15 @@ class Episode:
         return _ahead(self.problem, self.series, slot)
 
     def reveal(self, slot: int, action: Array, queues: Array) -> Slot:
-        """The slot as it is played, after the previous `action` left these `queues`."""
+        """The slot as it is played, which only an adversary makes differ from `slot`.
+
+        Args:
+            slot: counted from 0.
+            action, queues: the previous action, and the queues that it left.
+
+        Returns:
+            Each series' row, by name.
+        """
         return self.slot(slot)
 
     def optimum(self, slot: int) -> Sequence[Any]:

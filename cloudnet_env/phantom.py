@@ -25,9 +25,9 @@ PAID_NOTE = (
     "cloudnet_env.dispatch.dispatch_scenario."
 )
 OVERSHOOT_NOTE = (
-    "ODG and rules like it run an edge that costs little or nothing up to its capacity, so their "
-    "figures depend on capacities that real work never reaches. Give free links a cost, or give "
-    "links and centers their real capacities."
+    "A rule such as ODG runs an edge that looks free, or paid, as far as its capacity and its "
+    "quadratic cost allow, so its figures depend on capacities that real work never reaches. Give "
+    "free links a cost, or give links and centers their real capacities."
 )
 
 

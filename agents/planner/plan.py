@@ -49,9 +49,13 @@ class Plans:
 
         Args:
             series: `prices` (n, K) and `arrivals` (n, J) of the next n slots.
+            link_cost: (J, K).
             queues: (J + K,) as they stand.
             deviation: (J,) of the error in the next arrivals.
             beyond: the number of slots that follow those n.
+
+        Returns:
+            The action for the next slot: (J·K + K,).
         """
         problem, network = self.problem, self.problem.network
         nodes, slots = network.mapping_nodes, len(series["prices"])
@@ -88,7 +92,7 @@ class Plans:
             floor[-1, :nodes] = _safety(marginal / price, holding[-1, 0]) * deviation
         inflow -= np.diff(floor, axis=0, prepend=0.0)
 
-        # Bounds that no optimum passes keep the figures near 1, whatever the capacities are.
+        # Bounds that no optimum passes keep the values near 1, whatever the capacities are.
         reach = 2 * np.maximum(inflow, 0.0).sum() + work
         useful = network.join(np.full(link_cost.shape, reach), np.maximum(reach, paid * lengths))
         program = Program(
@@ -110,7 +114,7 @@ class Plans:
         found = solve(program, guess)
         self.last = tuple(part * unit for part, unit in zip(found, units, strict=True))
 
-        # An interior-point method leaves dust on idle edges, which would be work made from nothing.
+        # An interior-point method leaves a little on idle edges: work made from nothing.
         flows, served = network.split(problem.project(self.last[0][0]))
         on_hand = np.maximum(inflow[0, :nodes], 0.0)
         flows *= (on_hand / np.maximum(flows.sum(1), np.maximum(on_hand, NO_WORK)))[:, None]

@@ -110,6 +110,13 @@ class Dual:
         gradient = imbalance(edge_mean(flows), edge_mean(served) - self.waiting, self.demand)
         return Point(multipliers, flows, served, gradient)
 
+    def gross_cost(self, point: Point) -> Array:
+        """The cost (B,) of a point's edges, with what negative prices pay counted as positive."""
+        links = np.fmax(point.flows**2 / self.link_slope, 0.0)
+        serving = np.where(self.serve_slope > 0, point.served / self.serve_slope, 0.0)
+        serving = point.served * (serving / 2 + np.abs(self.linear))
+        return edge_mean(links).sum((1, 2)) / 2 + edge_mean(serving).sum(1)
+
     def active(self, point: Point) -> Mask:
         """The active set: multipliers on a bound, whose gradient points out of the box."""
         return np.where(point.gradient > 0, point.multipliers >= self.upper, point.multipliers <= 0)

@@ -22,10 +22,20 @@ def least_score(
     holding_cost: float,
     leftover_cost: float,
 ) -> tuple[Array, Array]:
-    """Flows (T, J, K) and served amounts (T, K) of least score.
+    """The actions of least score.
 
     The queues are variables with q_{t+1} ≥ q_t + g_t(x_t) and q ≥ 0. A longer queue never helps,
     so the optimum is that of the true update, q_{t+1} = [q_t + g_t(x_t)]⁺.
+
+    Args:
+        network: the capacities.
+        link_cost: (T or 1, J, K).
+        quadratic, linear: (T, K) the coefficients of the energy cost.
+        arrivals: (T, J).
+        start_queues, holding_cost, leftover_cost: those of `CloudProblem`.
+
+    Returns:
+        Flows (T, J, K) and served amounts (T, K).
     """
     (slots, nodes), centers = arrivals.shape, network.data_centers
     variables = slots * len(network.capacity)

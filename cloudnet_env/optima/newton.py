@@ -21,12 +21,12 @@ TOLERANCE, PROXIMAL_TOLERANCE = 1e-10, 3e-9
 # Curvatures, in units of a problem's price over its work. An edge below the first needs a proximal
 # term. That starts at the second, and shrinks to the third for each link of a node or a center.
 # Below that, a multiplier's last bit would move more work than the tolerance.
-FLAT, FIRST_CURVATURE, LEAST_CURVATURE = 1e-3, 0.1, 3e-7
-SHRINKAGE = 0.2
+FLAT, FIRST_CURVATURE, LEAST_CURVATURE = 1e-3, 0.01, 3e-7
+SHRINKAGE = 0.3
 # A subproblem is solved until its gradient is this share of the step from the last one.
-INEXACTNESS = 0.1
-# On the prices that the proximal terms add, as a share of the largest multiplier.
-PRICE_TOLERANCE = 1e-7
+INEXACTNESS = 0.3
+# On what the proximal terms can add to the cost, as a share of it.
+COST_TOLERANCE = 2e-7
 
 
 @np.errstate(all="ignore")
@@ -89,12 +89,13 @@ def _proximal(
             (np.abs(point.flows - flows) * (dual.link_slope < exact.link_slope)).max((1, 2, 3)),
             (np.abs(point.served - served) * (dual.serve_slope < exact.serve_slope)).max((1, 2)),
         )
-        price = np.maximum(point.multipliers.max(-1), -exact.linear.min((1, 2)))
-        settled = (curvature * step <= PRICE_TOLERANCE * price) | (step <= tolerance)
+        # The terms shift no price by more than curvature·step, which bounds the error in cost.
+        settled = curvature * step * dual.work[:, 0] <= COST_TOLERANCE * exact.gross_cost(point)
         done = settled & (residual <= tolerance)
         advance = ~settled & (residual <= np.maximum(INEXACTNESS * step, tolerance))
         if advance.any():
             flows[advance], served[advance] = point.flows[advance], point.served[advance]
+            price = np.maximum(point.multipliers.max(-1), -exact.linear.min((1, 2)))
             least = LEAST_CURVATURE * max(flows.shape[2:]) * price / dual.work[:, 0]
             curvature = np.where(advance, np.fmax(SHRINKAGE * curvature, least), curvature)
         if done.any():

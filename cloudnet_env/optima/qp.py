@@ -55,7 +55,7 @@ def _interior_point(
         settings.eps_abs = settings.eps_rel = tolerance
         settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
         settings.preconditioner_scale_cost = scale_cost
-        # A long plan with nearly linear costs takes short steps: 130 of them for a year of hours.
+        # A plan with nearly linear costs takes short steps: up to 200 for a year of hours.
         settings.max_iter = 120 + math.isqrt(len(linear))
         # Shortfall and queues make every problem here feasible, so any such verdict is false.
         settings.infeasibility_threshold = np.inf

@@ -59,9 +59,12 @@ def solve_by_qp(problem: Transport) -> Routing:
     # Bounds that no optimum passes keep the values near 1, whatever the capacities are.
     reach = np.minimum(demand[:, None], network.center_capacity)
     link_bound = np.minimum(network.link_capacity, 2 * link_copies * reach)
+    # Every optimum serves `paid`, however vast, so the variable is what a center serves beyond it.
     paid = paid_service(quadratic, linear, network.center_capacity)
-    serve_bound = np.minimum(network.center_capacity, 2 * np.maximum(copies * total, paid))
-    work = unit((problem.servable()[0] or paid.max() or total) / centers)
+    serve_bound = np.minimum(network.center_capacity - paid, 2 * copies * total)
+    waiting = problem.waiting[0] - np.minimum(paid.mean(0), 2 * total)
+    linear = np.maximum(linear, 0.0)
+    work = unit((problem.servable()[0] or total) / centers)
     price = penalty / (nodes + centers)
 
     links, serving = incidence(nodes, centers)
@@ -80,13 +83,13 @@ def solve_by_qp(problem: Transport) -> Routing:
         np.concatenate(squares) * work / price,
         np.concatenate(slopes) / price,
         rows,
-        -np.concatenate((demand, problem.waiting[0])) / work,
+        -np.concatenate((demand, waiting)) / work,
         np.concatenate(upper) / work,
     )
     flows, served, unserved = np.split(x * work, [link_cost.size, link_cost.size + linear.size])
     return Routing(
         np.minimum(flows.reshape(1, *link_cost.shape), network.link_capacity),
-        np.minimum(served.reshape(1, *linear.shape), network.center_capacity),
+        np.minimum(served.reshape(1, *linear.shape) + paid, network.center_capacity),
         np.where(unserved > ZERO_TOLERANCE * total, unserved, 0.0)[None],
         multipliers[None] * price,
     )

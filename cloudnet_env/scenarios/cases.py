@@ -30,7 +30,11 @@ class Layout:
     start_queues: float | Sequence[float] = 0.0
 
     def network(self) -> Network:
-        """The paper's random network, loaded about as heavily at any size as at 10×10."""
+        """The paper's random network, loaded about as heavily at any size as at 10×10.
+
+        Returns:
+            The same network for the same sizes and `network_seed`.
+        """
         nodes = checked_count("mapping_nodes", self.mapping_nodes)
         centers = checked_count("data_centers", self.data_centers)
         checked_count("The number of links", nodes * centers, most=MAX_LINKS)

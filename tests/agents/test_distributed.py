@@ -129,3 +129,15 @@ def test_a_saved_state_keeps_the_messages_in_flight():
     twin = advance(copy.deepcopy(env), fresh, obs, 20)[0]
     np.testing.assert_array_equal(twin, advance(env, agent, obs, 20)[0])
     assert fresh.figures() == agent.figures()
+
+
+def test_a_state_fits_other_capacities_but_not_other_links():
+    def played(links):
+        network = Network([links], [[1, 1]], [9, 9])
+        return play(Scenario.from_arrays(network, [[1, 2]] * 3, [[4]] * 3))[1]
+
+    saved, wider = played([9, 9]), played([20, 1])
+    wider.load_state(saved.state())
+    assert np.array_equal(wider.multipliers, saved.multipliers)
+    with pytest.raises(InputError, match="link"):
+        played([9, 0]).load_state(saved.state())

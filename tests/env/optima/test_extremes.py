@@ -65,9 +65,29 @@ def test_free_edges_carry_only_work_that_is_there():
         assert totals == pytest.approx([episode.series["arrivals"].sum()] * 2, rel=1e-6), name
 
 
+def test_tiny_costs_are_exact_beside_a_dear_center_that_is_not_used():
+    # Links of cost 1e-8 and 3e-8 to free centers split 8 units 6 to 2.
+    network = Network([[50] * 3], [[1e-8, 3e-8, 0]], [50] * 3)
+    plan = Scenario.from_arrays(network, [[0, 0, 1e3]], [[8]]).draw().per_slot
+    assert plan.costs == pytest.approx([48e-8], rel=1e-6, abs=0)
+
+
 def test_hindsight_stays_exact_beside_a_vast_paid_service():
     # Slot 3 is paid to serve 2.5e9. The 4 units wait for it, and the link carries 2 in each slot.
     network = Network([[1e30]], [[1]], [1e30])
     scenario = Scenario.from_arrays(network, [[9], [9], [-5]], [[0], [4], [0]], 1e-9, 0, 100)
     actions = [scenario.draw().hindsight.action(t) for t in range(3)]
     assert np.array(actions) == pytest.approx(np.array([[0, 0], [2, 0], [2, 2.5e9]]), abs=1e-6)
+
+
+def test_hindsight_over_a_year_of_nearly_linear_costs():
+    rng, hours = np.random.default_rng(0), np.arange(8760)
+    prices = 50 + 20 * np.sin(np.pi * hours / 12) + rng.uniform(-9, 9, 8760)
+    arrivals = 35 + rng.uniform(-15, 15, 8760)
+    network = Network([[1e9]], [[0]], [1e9])
+    scenario = Scenario.from_arrays(network, np.c_[prices], np.c_[arrivals], 1e-6, 0, 250)
+    # With no congestion, each arrival waits for the least price still to come.
+    least, slots = np.unique(np.minimum.accumulate(prices[::-1])[::-1], return_inverse=True)
+    served = np.bincount(slots, arrivals)
+    linear = served @ least
+    assert linear < scenario.draw().hindsight.costs.sum() < linear + 1e-6 * served @ served
