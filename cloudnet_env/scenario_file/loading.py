@@ -11,6 +11,7 @@ from cloudnet_env.network import Network
 from cloudnet_env.scenario import Scenario
 from cloudnet_env.scenario_file.carbon import carbon_intensity
 from cloudnet_env.scenario_file.derivation import derive, work_scale
+from cloudnet_env.scenario_file.dispatch import is_study, read_study
 from cloudnet_env.scenario_file.document import (
     Document,
     check_document,
@@ -40,9 +41,12 @@ def load_scenario(path: str | os.PathLike[str], *, download: bool = False) -> Sc
     path = Path(path)
     document = read_document(path)
     name = path.stem if path.stem != "scenario" else path.resolve().parent.name
+    document = {"name": name or path.stem} | document
     try:
         with allow_downloads(download):
-            return build_scenario({"name": name or path.stem} | document, path.parent, "file")[0]
+            if is_study(document):
+                return read_study(document, path.parent, "file").scenario
+            return build_scenario(document, path.parent, "file")[0]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -89,7 +93,7 @@ def build_scenario(document: Document, folder: Path, style: Style) -> tuple[Scen
         notes=notes,
         **{
             key: document[key]
-            for key in ("name", "holding_cost", "leftover_cost")
+            for key in ("name", "holding_cost", "leftover_cost", "start_queues")
             if key in document
         },
     )

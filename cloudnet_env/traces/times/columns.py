@@ -296,7 +296,7 @@ def _index_column(table: Table, reading: Reading) -> list[Column]:
 
 def _counts_time(column: Column) -> bool:
     """Whether a column of numbers, wherever it stands, is of slots or of time since some start."""
-    if name_key(column.name) in _INDEX_NAMES or names_only_a_time(column.name):
-        return True
     words = set(words_of(column.name))
-    return "timestamp" in words or (bool(words & {"time", "at", "ts"}) and _rises(column))
+    if name_key(column.name) in _INDEX_NAMES or "timestamp" in words:
+        return True
+    return bool(names_only_a_time(column.name) or words & {"time", "at", "ts"}) and _rises(column)

@@ -161,7 +161,7 @@ def _is_bookkeeping(column: Column, timeline: Timeline) -> bool:
         # Two letters may as well be the code of a country or a language.
         most = 2200 if "year" in words else 25 if len(key) == 2 else 366
         small = all(len(cell) <= 4 and int(cell) <= most for cell in column.sample)
-        return not timeline.numbered and (small or key == "slot")
+        return (len(key) > 2 or not timeline.numbered) and (small or key == "slot")
     if key not in _ROW_NUMBER_NAMES:
         return False
     cells = column.coded[1]

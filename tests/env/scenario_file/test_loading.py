@@ -8,6 +8,8 @@ import pytest
 from cloudnet_env import InputError, make_scenario
 from cloudnet_env.scenario_file import load_scenario
 
+pytestmark = pytest.mark.usefixtures("following_hints")
+
 TRACES = '[prices]\nfile = "prices.csv"\n[arrivals]\nfile = "load.csv"\n'
 NETWORK = "[network]\ncenter_capacity = 9\nlink_capacity = 5\nlink_cost = 0.5\n"
 
@@ -39,7 +41,7 @@ def test_a_plain_file(load):
 
 
 @pytest.mark.parametrize(
-    ("figure", "expected"),
+    ("value", "expected"),
     [
         ("[1, 2]", [[1, 1, 1], [2, 2, 2]]),
         ("[[1, 2, 3], [4, 5, 6]]", [[1, 2, 3], [4, 5, 6]]),
@@ -48,15 +50,15 @@ def test_a_plain_file(load):
         ("{ web = [1, 2, 3], batch = { North = 0, East = 4, West = 5 } }", [[1, 2, 3], [4, 5, 0]]),
     ],
 )
-def test_forms_of_a_figure(load, figure, expected):
-    scenario = load(TRACES + NETWORK.replace("= 5", f"= {figure}"))
+def test_forms_of_a_number(load, value, expected):
+    scenario = load(TRACES + NETWORK.replace("= 5", f"= {value}"))
     assert scenario.network.link_capacity.tolist() == expected
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("format = 2\nnovelty = 1\n" + TRACES, "format 2.*Upgrade"),
+        ("format = 3\nnovelty = 1\n" + TRACES, "format 3.*Upgrade"),
         ("holding = 1\n" + TRACES, "Unknown key 'holding'. Did you mean 'holding_cost'"),
         (TRACES + "scal = 2", r"Unknown key 'scal' in \[arrivals\]"),
         (TRACES + "holding_cost = 2", "belongs at the top"),
@@ -139,6 +141,20 @@ def test_a_total_does_not_pass_for_a_mapping_node(load, save):
     with pytest.raises(InputError, match="count the others' work again"):
         load(TRACES)
     assert load(TRACES + 'series = "web"').network.node_names == ("web",)
+
+
+def test_work_may_wait_at_the_start(load):
+    scenario = load("start_queues = [1, 2, 0, 0, 3]\n" + TRACES + NETWORK)
+    assert scenario.problem.start_queues.tolist() == [1, 2, 0, 0, 3]
+
+
+def test_a_file_that_names_series_by_their_whole_files_keeps_those_names(load, save):
+    for site in ("eu", "us"):
+        save(hourly("time,requests", 1, 2, 3), f"load_{site}.csv")
+    text = TRACES.replace('"load.csv"', '"load_*.csv"\njoin = "side"') + NETWORK
+    assert load(text).network.node_names == ("eu", "us")
+    stored = load(text.replace("= 5", "= { load_eu = 1, load_us = 2 }"))
+    assert stored.network.node_names == ("load_eu", "load_us")
 
 
 def test_link_costs_that_vary(load, save):

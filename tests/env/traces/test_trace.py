@@ -8,6 +8,8 @@ import pytest
 
 from cloudnet_env.traces import read_trace
 
+pytestmark = pytest.mark.usefixtures("following_hints")
+
 HOUR = timedelta(hours=1)
 
 

@@ -2,14 +2,19 @@
 
 import csv
 import json
+import re
 import shlex
 from dataclasses import fields
 
+import numpy as np
 import pytest
 import typer
 
+from cloudnet_env import load_scenario
 from cloudnet_env.traces.options import TraceOptions
 from cloudnet_lab.cli import app
+
+pytestmark = pytest.mark.usefixtures("following_hints")
 
 NAMES = ["=1+1", "+east", "-west", '@"x"\x1b[31m']
 PRICES = ["time;" + ";".join(NAMES)] + [
@@ -110,3 +115,56 @@ def test_from_two_files_to_a_report_and_a_scenario_that_repeats_it(command, save
     status, out, _ = command("compare", written, *common, "second")
     assert status == 0
     assert json.loads(out)["agents"] == first["agents"]
+
+
+def days(header, day, write, hours=range(6)):
+    return [header, *(f"2024-06-{day}T{hour:02}:00Z,{write(hour)}" for hour in hours)]
+
+
+SPOT = days("time,spot", "10", lambda h: 30 + h)
+WEB = days("time,web", "10", lambda h: 20 + h)
+EVENTS = [f"f{i % 2},{3600 * h + 5.5 * i * i}" for h in range(6) for i in range(20 + h)]
+# Each has prices of 30, 31, ... and arrivals of 20, 21, ... for six hours from 10 June 2024.
+TROUBLED = {
+    "ids and forecasts": (
+        days("time,PTID,Forecast,Spot,Version", "10", lambda h: f"7,{h},{30 + h},1"),
+        days("time,errors,requests", "10", lambda h: f"{h},{20 + h}"),
+    ),
+    "a dead series": (
+        days("time,area,price", "10", lambda h: f"a,{30 + h}") + days("", "10", lambda h: "b,0"),
+        WEB,
+    ),
+    "a numbered node": (
+        days("time,node,price", "10", lambda h: f"4,{30 + h}") + days("", "10", lambda h: "9,5.5"),
+        WEB,
+    ),
+    "the longer has times": (
+        days("time,spot", "10", lambda h: 30 + h, range(12)),
+        ["web", *map(str, range(20, 26))],
+    ),
+    "the longer has none": (SPOT, ["web", *map(str, range(20, 36))]),
+    "another week": (SPOT, days("time,web", "24", lambda h: 20 + h)),
+    "seconds since a start": (SPOT, ["function,end_timestamp", *EVENTS]),
+}
+
+
+@pytest.mark.parametrize("case", TROUBLED)
+def test_one_message_holds_the_options_that_give_the_right_reading(command, save, case):
+    for rows, name in zip(TROUBLED[case], ("p.csv", "a.csv"), strict=True):
+        save(rows, name)
+    save(days("time,grid", "17", lambda h: 300 + h), "c.csv")
+    arguments = shlex.split("compare --prices p.csv --arrivals a.csv --carbon c.csv --agent greedy")
+    status, _, message = command(*arguments)
+    assert status == 2
+    for question in message.splitlines():
+        question = question.split("another question. ")[-1]
+        hint = re.search(r"(?:--[\w-]+ (?:'[^']*'|[^\s,;]*[^\s,;.]) ?)+", question)
+        arguments += shlex.split(hint[0])
+    assert command(*arguments, "--out", "done")[0] == 0
+    scenario = load_scenario("done/scenario.toml")
+    series = scenario.process.series
+    assert scenario.times[0] == np.datetime64("2024-06-10")
+    assert series["prices"][:, 0].tolist() == list(range(30, 36))
+    assert series["prices"].shape[1] == 1 + (case == "a numbered node")
+    np.testing.assert_allclose(series["arrivals"], 10 * np.arange(20, 26)[:, None])
+    np.testing.assert_allclose(scenario.carbon[:, 0], np.arange(300, 306) / 1000)

@@ -15,6 +15,8 @@ from hypothesis import strategies as st
 from cloudnet_env import InputError
 from cloudnet_env.traces import read_trace
 
+pytestmark = pytest.mark.usefixtures("following_hints")
+
 TIMES = [datetime(2023, 5, 13, 22) + timedelta(hours=i) for i in range(4)]
 VALUES = [[1234.5, 7.0], [-0.25, 1200000.0], [18.125, 0.0], [2000.0, 31.0]]
 NAMES = ("Zürich", "South east")
@@ -141,7 +143,7 @@ def test_a_faulty_file_is_refused_with_its_cause(read, content, cause):
         read(content)
 
 
-def test_a_figure_that_may_be_either_is_settled_by_the_option_or_a_neighbour(read, refusal):
+def test_a_number_that_may_be_either_is_settled_by_the_option_or_a_neighbour(read, refusal):
     text = "time;a\n2024-01-01;1.234\n2024-01-02;12"
     assert "decimal='point' or decimal='comma'" in refusal(text)
     assert read(text, decimal=",").values[0, 0] == 1234
@@ -164,7 +166,7 @@ def test_a_header_of_two_rows_names_the_series_by_both(read):
     assert trace.names == ("North buy", "North sell", "South buy", "South sell")
 
 
-def test_figures_that_only_resemble_times_stay_values(read):
+def test_numbers_that_only_resemble_times_stay_values(read):
     trace = read(["date,bytes per day", "2024-01-01,1700000000", "2024-01-02,1700086400"])
     assert trace.values[:, 0].tolist() == [1700000000, 1700086400]
     assert read("time,he,dst,id\n2024-01-01,900,2,70\n2024-01-02,800,3,9").values.shape == (2, 3)
@@ -192,20 +194,20 @@ def test_data_frames_are_read_like_files():
     delimiter=st.sampled_from(";\t|"),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
 )
-def test_figures_are_read_exactly_or_the_decimal_mark_is_asked_for(
+def test_numbers_are_read_exactly_or_the_decimal_mark_is_asked_for(
     tmp_path_factory, cents, digits, style, delimiter, encoding
 ):
     values = [cent / 10**digits for cent in cents]
     marks = str.maketrans({",": style[0], ".": style[1]})
     cells = [f"{value:,.{digits}f}".translate(marks) for value in values]
     rows = [f"2024-01-{day:02}{delimiter}{cell}" for day, cell in enumerate(cells, 1)]
-    path = tmp_path_factory.getbasetemp() / "figures.csv"
+    path = tmp_path_factory.getbasetemp() / "numbers.csv"
     path.write_text("\n".join([f"date{delimiter}v", *rows]), encoding)
     try:
-        trace = read_trace(path)
+        trace = read_trace(path, missing="none")
     except InputError as error:
         assert "no other number tells which" in str(error)
-        trace = read_trace(path, decimal=style[1])
+        trace = read_trace(path, decimal=style[1], missing="none")
     assert trace.values[:, 0].tolist() == values
 
 
@@ -218,7 +220,7 @@ def test_figures_are_read_exactly_or_the_decimal_mark_is_asked_for(
         max_size=3,
     ),
 )
-def test_a_mangled_file_gives_figures_or_a_message_and_never_a_crash(tmp_path_factory, form, edits):
+def test_a_mangled_file_gives_numbers_or_a_message_and_never_a_crash(tmp_path_factory, form, edits):
     text = FORMS[form]
     for place, length, new in edits:
         place %= len(text)

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from cloudnet_env.traces import read_trace
 
+pytestmark = pytest.mark.usefixtures("following_hints")
+
 HOUR = timedelta(hours=1)
 CHANGES = [
     ("Europe/Berlin", datetime(2023, 3, 26, 1, tzinfo=UTC)),
@@ -148,7 +150,7 @@ def test_the_zone_that_a_file_names_is_kept(read, refusal, check):
     assert "UTC was assumed" in " ".join(read(["time,v", *rows]).notes)
 
 
-def test_stamps_that_look_like_ends_are_asked_about(read, refusal, check):
+def test_times_that_look_like_ends_are_asked_about(read, refusal, check):
     rows = ["time,v", *(f"{datetime(2024, 5, 1) + i * HOUR},{i}" for i in range(1, 25))]
     assert "stamp='end' or stamp='start'" in refusal(rows)
     check(read(rows, stamp="end"), "2024-05-01T00:00", 60, range(1, 25))

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from cloudnet_env import InputError
 from cloudnet_env.traces import read_trace
 
+pytestmark = pytest.mark.usefixtures("following_hints")
+
 START = datetime(2024, 5, 1, 10)
 
 
@@ -165,6 +167,21 @@ def test_files_join_end_to_end_or_side_by_side(save, check, tmp_path):
     with pytest.raises(InputError, match=r"no common span.*join='end'"):
         read_trace([early, renamed])
     check(read_trace([early, renamed], join="end"), START, 60, [1, 2, 3, 4, 5])
+
+
+@pytest.mark.parametrize(
+    ("files", "names"),
+    [
+        (["day-ahead_DK1_2024.csv", "day-ahead_DK2_2024.csv"], ("DK1", "DK2")),
+        (["load us-east.csv", "load eu-west.csv"], ("us-east", "eu-west")),
+        (["north/load.csv", "south/load.csv"], ("north", "south")),
+        (["load.csv", "load-2.csv"], ("load", "load-2")),
+    ],
+)
+def test_series_named_after_files_drop_what_the_names_share(save, tmp_path, files, names):
+    for file in files:
+        (tmp_path / file).parent.mkdir(exist_ok=True)
+    assert read_trace([save(table([1, 2]), file) for file in files], join="side").names == names
 
 
 def test_files_of_different_regions_are_named_after_them(save):

@@ -1,0 +1,167 @@
+"""URLs, against a server on the loopback address."""
+
+import gzip
+import json
+import tomllib
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
+from importlib.resources import files
+
+import numpy as np
+import pytest
+
+from cloudnet_env import InputError, load_scenario, read_trace
+from cloudnet_env.traces import limits
+from cloudnet_env.traces.files import downloads
+
+TABLE = "time,v\n2024-05-01T10:00Z,1\n2024-05-01T11:00Z,25\n"
+SCENARIO = "[prices]\nfile = '{0}'\n[arrivals]\nfile = '{0}'\n"
+
+
+def cached(cache):
+    return [path.name for path in cache.rglob("*") if path.is_file()]
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    slept = []
+    monkeypatch.setattr(downloads.time, "sleep", slept.append)
+    return slept
+
+
+def test_a_url_is_fetched_once(server, cache):
+    server.serve("/new.csv", (200, {"Content-Encoding": "gzip"}, gzip.compress(TABLE.encode())))
+    url = server.serve("/old.csv?api_key=hush&a=*", (302, {"Location": "/new.csv"}, ""))
+    first, again = read_trace(url), read_trace(url)
+    assert first.values.tolist() == again.values.tolist() == [[1], [25]]
+    assert first.notes == again.notes
+    assert "hush" not in " ".join(first.notes)
+    assert len(server.requests) == 2
+    assert server.requests[0][1]["User-Agent"].startswith("CloudNet/")
+    assert cached(cache) == ["old.csv"]
+
+
+def test_retry_after_is_honoured(server, waits):
+    soon = format_datetime(datetime.now(UTC) + timedelta(seconds=60), usegmt=True)
+    busy = [(429, {"Retry-After": 7}, ""), (503, {"Retry-After": soon}, ""), (503, {}, "")]
+    assert len(read_trace(server.serve("/a", *busy, TABLE)).values) == 2
+    assert waits == [7, pytest.approx(55, abs=5), 4]
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [
+        ((404, {}, "no such day"), "status 404: 'no such day'"),
+        ((206, {}, TABLE), "status 206"),
+        ((429, {"Retry-After": 1}, ""), "status 429"),
+        ((429, {"Retry-After": 3600}, ""), "a wait of 3,600 s"),
+        ("<html><body>Sorry, we are closed, back at 10</body></html>", "is HTML"),
+        ("Too many requests.\nTry again later.\n", "no times or numbers"),
+        ('{"error": "bad key"}', "bad key"),
+        ('{"message": "Forbidden"}', "no times or numbers"),
+        ('{"total": 9, "data": [["2024-05-01", 1]]}', "holds 1 of the 9"),
+        ((200, {"Content-Length": len(TABLE) + 9}, TABLE), "cut short"),
+        (
+            (200, {"Content-Length": None, "Transfer-Encoding": "chunked"}, "7\r\ntime,v\n\r\n"),
+            "cut",
+        ),
+        ((200, {"Content-Length": None}, '[["2024-05-01", 1], ["2024'), "cut short"),
+        ((200, {"Content-Length": limits.MAX_BYTES + 1}, TABLE), "limit of 4 GiB"),
+        ("", "is empty"),
+    ],
+)
+def test_a_bad_reply_is_never_cached(server, cache, waits, reply, cause):
+    url = server.serve("/a.csv?token=hush", reply)
+    with pytest.raises(InputError, match=cause) as caught:
+        read_trace(url)
+    assert "hush" not in str(caught.value)
+    assert not cached(cache)
+    server.serve("/a.csv?token=hush", TABLE)
+    assert len(read_trace(url).values) == 2
+
+
+def test_a_reply_of_no_stated_length(server, cache, monkeypatch):
+    trace = read_trace(server.serve("/cut", (200, {"Content-Length": None}, TABLE[:-2])))
+    assert "may be cut short" in " ".join(trace.notes)
+    assert not cached(cache)
+    monkeypatch.setattr(limits, "MAX_BYTES", 20)
+    with pytest.raises(InputError, match="more than the limit"):
+        read_trace(server.serve("/long", (200, {"Content-Length": None}, TABLE)))
+
+
+def test_a_scenario_file_fetches_only_when_asked(server, save):
+    path = save(SCENARIO.format(server.serve("/a.csv", TABLE)), "study.toml")
+    with pytest.raises(InputError, match="--download"):
+        load_scenario(path)
+    assert not server.requests
+    assert load_scenario(path, download=True).horizon == load_scenario(path).horizon == 2
+    assert len(server.requests) == 1
+
+
+def test_a_fetched_scenario_names_only_urls(server, save):
+    server.serve("/study/a.csv", TABLE)
+    url = server.serve("/study/s.toml", SCENARIO.format("a.csv"))
+    with pytest.raises(InputError, match="--download"):
+        load_scenario(url)
+    assert load_scenario(url, download=True).horizon == 2
+    local = server.serve("/t.toml", SCENARIO.format(save(TABLE).as_uri()))
+    with pytest.raises(InputError, match="only URLs"):
+        load_scenario(local, download=True)
+
+
+def test_commands_take_urls(server, command, save, tmp_path):
+    url = server.serve("/a.csv", TABLE)
+    common = ["--agent", "greedy", "--out"]
+    assert command("compare", "--prices", url, "--arrivals", url, *common, "first")[0] == 0
+    assert f'file = "{url}"' in (tmp_path / "first" / "scenario.toml").read_text()
+    path = save(SCENARIO.format(server.serve("/b.csv", TABLE)), "study.toml")
+    assert command("compare", path, *common, "second")[0] == 2
+    assert command("compare", path, "--download", *common, "second")[0] == 0
+
+
+def documented_reply(url, prices, views):
+    """A service's reply in its documented form. Both take a site's name and an hour of 2024."""
+    start = datetime(2024, 1, 1)
+    if "energidataservice" in url:
+        records = [
+            {"HourUTC": f"{start + timedelta(hours=hour):%FT%T}", "PriceArea": area}
+            | {"HourDK": f"{start + timedelta(hours=hour + 1):%FT%T}"}
+            | {"SpotPriceDKK": 7.45 * prices(area, hour), "SpotPriceEUR": prices(area, hour)}
+            for hour in range(526, -2, -1)
+            for area in ("DK1", "DK2", "SE3", "SE4")
+        ]
+        return json.dumps({"total": len(records), "dataset": "Elspotprices", "records": records})
+    if "aemo" in url:
+        site = url[-8:-5]
+        return "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE\r\n" + "".join(
+            f"{site}1,{start + timedelta(minutes=5 * (i + 1)):%Y/%m/%d %T},900.5,"
+            f"{prices(site, i // 12 - 10)},TRADE\r\n"
+            for i in range(31 * 288)
+        )
+    site = url.split("/aggregate/")[1][:2]
+    about = {"project": f"{site}.wikipedia", "access": "all-access", "granularity": "hourly"}
+    items = [
+        about | {"timestamp": f"{start + timedelta(hours=h):%Y%m%d%H}", "views": views(site, h)}
+        for h in range(505)
+    ]
+    return json.dumps({"items": items})
+
+
+def test_the_shipped_study_runs_from_the_cache(cache):
+    path = files("cloudnet_env") / "example" / "open-2024.toml"
+    document = tomllib.loads(path.read_text())
+    energinet, aemo = (table["file"] for table in document["prices"])
+    for url in (energinet, *aemo, *document["arrivals"]["file"]):
+        copy = downloads.cached_path(url)
+        copy.parent.mkdir(parents=True)
+        copy.write_text(
+            documented_reply(url, lambda site, h: h + ord(site[0]), lambda _, h: 10**5 + h)
+        )
+    scenario = load_scenario(path)
+    centers, hours = scenario.network.center_names, np.arange(504)
+    assert centers == ("DK1", "DK2", "SE3", "SE4", "NSW", "TAS")
+    assert scenario.network.node_names == ("en", "de", "es", "fr", "ja")
+    assert scenario.times[0] == np.datetime64("2024-01-01")
+    prices = (hours[:, None] + [ord(name[0]) for name in centers]) * ([1.09] * 4 + [0.67] * 2)
+    np.testing.assert_allclose(scenario.process.series["prices"], prices)
+    np.testing.assert_allclose(scenario.process.series["arrivals"][:, 4], 1 + 1e-5 * hours)
