@@ -40,6 +40,9 @@ def train(
     network_seed: options.NetworkSeed = None,
     holding_cost: options.HoldingCost = None,
     leftover_cost: options.LeftoverCost = None,
+    late_cost: options.LateCost = None,
+    price_lead: options.PriceLead = None,
+    deadline: options.Deadline = None,
 ) -> None:
     """Train a PPO or SAC policy for the rl agent."""
     from cloudnet_lab import training
@@ -61,6 +64,9 @@ def train(
         network_seed=network_seed,
         holding_cost=holding_cost,
         leftover_cost=leftover_cost,
+        late_cost=late_cost,
+        price_lead=price_lead,
+        deadline=deadline,
     )
     print(done, flush=True)
     if done.scores[-1] > done.scores[0]:
