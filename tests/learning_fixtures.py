@@ -21,6 +21,11 @@ def recording():
 
 
 @pytest.fixture(scope="session")
+def small_dispatch():
+    return {"mapping_nodes": 2, "data_centers": 2, "horizon": 12, "deadline": 3, "price_lead": 2}
+
+
+@pytest.fixture(scope="session")
 def convex():
     return convex_scenario(
         cost=lambda x, theta: x @ x,

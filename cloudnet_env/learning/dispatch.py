@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cloudnet_env.checks import Array, checked_array, checked_count, checked_names
+from cloudnet_env.dispatch.ledger import SHOWN_AS
 from cloudnet_env.dispatch.network import DispatchNetwork, Indices
 from cloudnet_env.dispatch.problem import LEAST_REACH, DispatchProblem
 from cloudnet_env.learning.codec import Codec, capped, moments, positive, read_sizes
@@ -95,13 +96,17 @@ class DispatchCodec(Codec):
 
     def features(self, observation: Observation, problem: DispatchProblem) -> list[Array]:
         sizes, network, played = self.sizes, problem.network, observation["slot"]
-        ahead = problem.known_costs(observation)[..., : sizes.lead, :]
+        last = problem.unit_cost(observation)
+        shown = {name: observation[SHOWN_AS[name]] for name in problem.leads}
+        ahead = (problem.unit_cost(shown) if sizes.lead else last[..., None, :])[
+            ..., : sizes.lead, :
+        ]
         due, capacity = observation["due"].cumsum(-1), observation["next_capacity"]
         queue, column = self._sums
         reachable = np.minimum(due[..., -1:], network.link_capacity).sum(-2)
         urgent = (due[..., 1:2] * network.at_home).sum(-2)
         return [
-            self.standardised("prices", problem.unit_cost(observation)) * (played > 0),
+            self.standardised("prices", last) * (played > 0),
             self.standardised("prices", ahead).reshape(*played.shape[:-1], -1),
             self.standardised("arrivals", observation["next_arrivals"]),
             # How short each center is of room: for all that could come, and for what is due there.

@@ -39,7 +39,7 @@ def test_gymnasium_checker_has_only_its_advice_on_actions(name):
         check_env(env.unwrapped, skip_render_check=name != "iid")
     # An absent link has bounds of 0 and 0, which the checker points out too.
     absent = ["values are equal"] * (not env.action_space.high.all())
-    expected = [*absent, "symmetric and normalized"]
+    expected = [*absent, *["symmetric and normalized"] * int(env.action_space.high.max() > 1)]
     assert len(caught) == len(expected)
     assert all(text in str(w.message) for text, w in zip(expected, caught, strict=True))
 

@@ -1,5 +1,7 @@
 """PettingZoo and constrained RL."""
 
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -10,8 +12,9 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pettingzoo.utils import parallel_to_aec
 from playing import small_arrays
 
-from cloudnet_env import EpisodeError, InputError, Network, Scenario, parallel_env
+from cloudnet_env import CloudNetEnv, EpisodeError, InputError, Network, Scenario, parallel_env
 from cloudnet_env.constrained import ConstraintAsCost
+from cloudnet_env.dispatch import dispatch_scenario
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:The scaling was measured")
 
@@ -69,6 +72,36 @@ def test_observations_are_local():
     before, after = last_observations(0), last_observations(1)
     unchanged = {agent for agent in before if data_equivalence(before[agent], after[agent])}
     assert unchanged == {"node_0", "center_0"}
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_the_queues_of_the_dispatch_model_play_the_single_environment(flat):
+    parallel_api_test(parallel_env("dispatch", flat=flat, horizon=5, track_regret=False))
+    team, single = (
+        make("dispatch", horizon=5, price_lead=2)
+        for make in (partial(parallel_env, flat=flat), CloudNetEnv)
+    )
+    team.reset(seed=1), single.reset(seed=1), single.action_space.seed(1)
+    while team.agents:
+        flows = single.action_space.sample().reshape(8, 4) / 9
+        local, rewards, *_ = team.step({f"queue_{j}": flows[j] for j in range(8)})
+        obs, reward, *_ = single.step(flows.ravel())
+        assert set(rewards.values()) == {reward}
+        assert all(local[agent] in team.observation_space(agent) for agent in local)
+    if not flat:
+        # The first queue is urgent, and so reaches only its home and the next center.
+        assert (local["queue_0"]["next_prices"] == obs["next_prices"] * [1, 1, 0, 0]).all()
+        assert (local["queue_5"]["due"] == obs["due"][5]).all()
+
+
+def test_late_work_is_the_cost_where_there_are_deadlines():
+    scenario = dispatch_scenario([[10]] * 3, [[4], [0], [0]], [9], home=[0], deadline=1)
+    env = ConstraintAsCost(gym.make("CloudNetRL-v0", scenario=scenario), "late")
+    env.reset(seed=0)
+    # Wait, then run half of what is due, then the rest.
+    assert [env.step([a])[1:3] for a in (-1, -0.75, 0)] == [(0, 0), (-20, 2), (-20, 0)]
+    with pytest.raises(InputError, match="no deadlines"):
+        ConstraintAsCost(gym.make("CloudNet-v0"), "late")
 
 
 def test_a_refused_team_action_names_the_agent_and_changes_nothing(small, convex):

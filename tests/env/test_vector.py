@@ -59,7 +59,7 @@ def test_three_episodes_equal_gymnasiums_own_loop(env_id, mode, small):
 @settings(max_examples=12)
 @given(
     st.sampled_from(IDS),
-    st.sampled_from(["diurnal", "price-spikes", "adversary"]),
+    st.sampled_from(["diurnal", "price-spikes", "adversary", "dispatch"]),
     st.integers(1, 4),
     st.integers(1, 4),
     st.integers(1, 4),
@@ -72,6 +72,18 @@ def test_any_size_and_seeds_equal_the_loop(env_id, scenario, nodes, centers, hor
     native.action_space.seed(0)
     for _ in range(horizon + 2):
         actions = 1.5 * native.action_space.sample()
+        same(native.step(actions), looped.step(actions))
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize("most", [5, 12, 20])
+def test_a_time_limit_equals_gymnasiums_own(mode, most, small_dispatch):
+    arguments = {"scenario": "dispatch", "max_episode_steps": most, "track_regret": False}
+    native, looped = pair("CloudNetRL-v0", 2, mode, **arguments, **small_dispatch)
+    same(native.reset(seed=5), looped.reset(seed=5))
+    native.action_space.seed(0)
+    for _ in range(15):
+        actions = native.action_space.sample()
         same(native.step(actions), looped.step(actions))
 
 
@@ -159,8 +171,12 @@ def test_workers_find_the_id_under_spawn(small):
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize("env_id", IDS)
-def test_the_adapter_equals_dummy_vec_env(env_id, mode, small):
+@pytest.mark.parametrize(
+    ("env_id", "more"),
+    [(IDS[0], {}), (IDS[1], {}), (IDS[1], {"scenario": "dispatch", "max_episode_steps": 9})],
+)
+def test_the_adapter_equals_dummy_vec_env(env_id, more, mode, small):
+    small = small | more | {"track_regret": not more}
     native = gym.make_vec(env_id, 2, autoreset_mode=mode, **small)
     adapted, dummy = to_sb3(native), DummyVecEnv([lambda: gym.make(env_id, **small)] * 2)
     assert adapted.seed(7) == dummy.seed(7)
@@ -176,6 +192,21 @@ def test_the_adapter_equals_dummy_vec_env(env_id, mode, small):
         same((plain(obs), rest), (plain(expected_obs), expected))
         same(adapted.reset_infos, dummy.reset_infos)
     assert "terminal_observation" in rest[2][0]
+    for name in ("action_space", "observation_space", "np_random_seed", "render_mode"):
+        assert adapted.get_attr(name) == dummy.get_attr(name)
+        assert adapted.env_method("get_wrapper_attr", name, indices=1) == dummy.get_attr(name, 1)
+    same(*([rng.random() for rng in envs.get_attr("np_random")] for envs in (adapted, dummy)))
+    same(adapted.env_method("reset"), dummy.env_method("reset"))
+
+
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+def test_what_a_wrapper_adds_reaches_the_step_that_ends_an_episode(mode):
+    native = gym.make_vec("CloudNetRL-v0", 2, horizon=3, autoreset_mode=mode, track_regret=False)
+    adapted = to_sb3(gym.wrappers.vector.RecordEpisodeStatistics(native))
+    adapted.reset()
+    _, rewards, _, infos = zip(*(adapted.step(np.zeros((2, 110))) for _ in range(3)), strict=True)
+    assert infos[-1][1]["episode"]["r"] == pytest.approx(np.sum(rewards, 0)[1], rel=1e-5)
+    assert "episode" not in adapted.reset_infos[1]
 
 
 def test_the_adapter_serves_the_librarys_tools(small):
