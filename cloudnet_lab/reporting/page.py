@@ -32,23 +32,63 @@ class Picture:
     name: str = ""
 
     def address(self) -> str:
-        """The figure as an SVG data address."""
+        """Embed the figure.
+
+        Returns:
+            An SVG data address.
+        """
         from cloudnet_lab.reporting.style import save_figure
 
         buffer = io.BytesIO()
         save_figure(self.figure, buffer, "svg")
         return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
+    def drawings(self, prefix: str) -> list[str]:
+        """Embed the figure so that its section's switches reach its lines.
+
+        Args:
+            prefix: for its ids, unique in the page.
+
+        Returns:
+            An SVG element, and a second with wider axes if any line runs off the first. A plain
+            picture has none, and is shown by its `address`.
+        """
+        return []
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A check box that shows one agent in its section's charts.
+
+    Attributes:
+        label: text.
+        on: whether it is checked at first.
+        colour, dashes, marker: the line's sample, as an SVG colour, dash array and path.
+    """
+
+    label: str
+    on: bool
+    colour: str
+    dashes: str
+    marker: str
+
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, then paragraphs, a list of `items`, tables and pictures. None of it is markup."""
+    """A part of a page. All of it is text, never markup.
+
+    Attributes:
+        title: its heading.
+        paragraphs, items, tables, pictures: its content, in this order. Items form a list.
+        switches: check boxes above the pictures.
+    """
 
     title: str
     paragraphs: Sequence[str] = ()
     tables: Sequence[Table] = ()
     pictures: Sequence[Picture] = ()
     items: Sequence[str] = ()
+    switches: Sequence[Switch] = ()
 
 
 @cache
@@ -65,12 +105,25 @@ def _templates() -> jinja2.Environment:
 
 
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
-    """Write a page that needs no other file, no script and no network."""
+    """Write a page that needs no other file, no script and no network.
+
+    Args:
+        path: its file.
+        title: text.
+        sections: its parts.
+    """
     page = _templates().get_template("page.html").render(title=title, sections=sections)
     path.write_text(page, encoding="utf-8")
 
 
 def table_html(table: Table) -> str:
-    """One table, for a notebook."""
+    """Show a table in a notebook.
+
+    Args:
+        table: any table.
+
+    Returns:
+        Its HTML.
+    """
     module: Any = _templates().get_template("table.html").module
     return str(module.show(table))

@@ -1,21 +1,29 @@
-"""The figures of a comparison."""
+"""The plots of a comparison: its curves, its ranking and its frontier."""
 
 from collections.abc import Sequence
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
-from rich.cells import cell_len
+from matplotlib.ticker import FuncFormatter
 
 from cloudnet_env.checks import Array, unknown
-from cloudnet_lab.reporting.ranking import BEST_SCORES, marked
+from cloudnet_lab.reporting.axes import (
+    Extent,
+    from_zero,
+    note_off_scale,
+    padded,
+    readable_range,
+    slot_positions,
+    time_axis,
+)
+from cloudnet_lab.reporting.chart import Chart, switch
+from cloudnet_lab.reporting.page import Switch
+from cloudnet_lab.reporting.ranking import BEST_SCORES, frontier, leaders, marked
 from cloudnet_lab.reporting.style import (
-    HEAT,
+    MOST_POINTS,
     legend,
     line_styles,
     literal,
@@ -23,7 +31,6 @@ from cloudnet_lab.reporting.style import (
     short_number,
     tidy,
 )
-from cloudnet_lab.reporting.text import zone_name
 from cloudnet_lab.running.conventions import convention
 from cloudnet_lab.running.record import Record
 from cloudnet_lab.running.statistics import margin
@@ -38,25 +45,71 @@ TITLES = {
 }
 # Those of the paper's model.
 CURVES = convention("cloud").curves
-MOST_POINTS = 600
-MOST_NAMED_ROWS = 24
-DECADES = 10.0 ** np.arange(5)
+SIGNED = ("cost", "regret")
+AVERAGED = ("cost", "backlog", "late")
+# These start from 0 and differ by orders of magnitude, so a logarithmic axis holds every agent.
+AMOUNTS = ("backlog", "late", "violation")
+DECADES = 5
 
 
 def curve_figure(result: Record, curve: str, labels: Sequence[str] | None = None) -> Figure:
-    """One of `CURVES` over the slots: the mean over seeds, in its 95% band."""
+    """Draw one curve over the slots: the mean over seeds, in its 95% band.
+
+    Args:
+        result: a comparison.
+        curve: one of `TITLES`.
+        labels: the agents to draw, all of which the axes then hold. The default draws every agent,
+            and sets the axes by the `leaders`.
+
+    Returns:
+        The figure.
+    """
+    return curve_chart(result, curve, "", labels).figure
+
+
+def curve_chart(
+    result: Record, curve: str, caption: str, labels: Sequence[str] | None = None
+) -> Chart:
+    """Draw one curve for a page.
+
+    Args:
+        result, curve, labels: as in `curve_figure`.
+        caption: text.
+
+    Returns:
+        A picture that follows `switches(result)`.
+    """
     figure = new_figure()
-    labels = list(labels or result.ranking)
-    handles = _draw_curve(figure.subplots(), result, curve, labels)
-    legend(figure, handles, [marked(result, label) for label in labels])
-    return figure
+    handles, whole = _draw_curve(figure.subplots(), result, curve, labels)
+    legend(figure, handles, [marked(result, label) for label in labels or result.ranking])
+    return Chart(figure, caption, curve, whole)
+
+
+def switches(result: Record) -> list[Switch]:
+    """Make the check boxes of a report's curves.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        One an agent, best first. Those of the `leaders` are on.
+    """
+    styles, shown = _styles(result), leaders(result)
+    return [switch(marked(result, a), styles[a], a in shown) for a in result.ranking]
 
 
 def overview(result: Record) -> Figure:
-    """All four curves."""
-    figure = new_figure(10.0, 6.4)
+    """Draw the model's four curves.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        One figure with all of them.
+    """
+    figure = new_figure(10.0, 6.8)
     for axes, curve in zip(figure.subplots(2, 2).flat, result.convention.curves, strict=True):
-        handles = _draw_curve(axes, result, curve, result.ranking)
+        handles, _ = _draw_curve(axes, result, curve, None)
     legend(figure, handles, [marked(result, label) for label in result.ranking])
     return figure
 
@@ -65,107 +118,129 @@ def _styles(result: Record) -> dict[str, dict[str, Any]]:
     return line_styles({label: agent.clairvoyant for label, agent in result.agents.items()})
 
 
-def _draw_curve(axes: Axes, result: Record, curve: str, labels: Sequence[str]) -> list[Artist]:
-    if curve not in TITLES:
-        raise unknown("curve", curve, TITLES)
+def _draw_curve(
+    axes: Axes, result: Record, curve: str, chosen: Sequence[str] | None
+) -> tuple[list[Artist], Extent | None]:
+    """The lines, and the range that would hold them all if any runs off the axes."""
+    labels, leading = chosen or result.ranking, chosen or leaders(result)
+    if curve not in (known := [name for name in TITLES if name in result[labels[0]].curves]):
+        raise unknown("curve", curve, known)
     horizon, styles = result.setting["horizon"], _styles(result)
     picked = np.unique(np.linspace(0, horizon - 1, min(horizon, MOST_POINTS)).round().astype(int))
-    x = slot_positions(result)[picked]
+    x, spacing = slot_positions(result)[picked], max(1, len(picked) // 5)
+    # The first slots of an average cost start from nothing, and would squeeze the rest into a line.
+    settled = slice(len(x) // 10 if curve == "cost" else 0, None)
     handles: list[Artist] = []
-    means = []
+    lines, bands = {}, {}
     for place, label in enumerate(labels):
         values = result[label].curves[curve]
-        if curve in ("cost", "backlog", "late"):
+        if curve in AVERAGED:
             values = values.cumsum(1) / np.arange(1, horizon + 1)
-        values = values[:, picked]
-        mean, half, style = values.mean(0), margin(values), styles[label]
-        spacing = max(1, len(x) // 5)
+        mean, half, style = values[:, picked].mean(0), margin(values[:, picked]), styles[label]
         marks: dict[str, Any] = {
             "markevery": ((place + 1) * spacing // (len(labels) + 1), spacing),
             "markersize": 4,
+            "alpha": 1.0 if label in leading else 0.3,
         }
         # Yardsticks stand back, behind the agents that could be run.
         marks |= {"lw": 0.8, "zorder": 1.8} if result[label].clairvoyant else {"lw": 1.2}
-        handles += axes.plot(x, mean, **marks, **style)
+        handles += axes.plot(x, mean, gid=f"line-{place}", **marks, **style)
+        band = np.array((mean, mean) if half is None else (mean - half, mean + half))
+        band = band if curve in SIGNED else band.clip(0)
         if half is not None:
-            axes.fill_between(x, mean - half, mean + half, color=style["color"], alpha=0.16, lw=0)
-        means.append(mean)
-    if curve == "cost":
-        # The first slots start from nothing, and would squeeze the rest into a line.
-        settled = np.array(means)[:, len(x) // 10 :]
-        if spread := np.ptp(settled):
-            axes.set_ylim(settled.min() - 0.12 * spread, settled.max() + 0.08 * spread)
-    elif curve in ("backlog", "late", "violation"):
-        from_zero(axes, "y", np.array(means).max(1))
+            shade = {"color": style["color"], "alpha": 0.11 if label in leading else 0.03}
+            axes.fill_between(x, *band, lw=0, gid=f"band-{place}", **shade)
+        if np.isfinite(mean).all():
+            lines[label], bands[label] = _extent(mean[settled]), _extent(band[:, settled])
+
+    if curve in AMOUNTS:
+        from_zero(axes, "y", np.array([high for _, high in lines.values()]), DECADES)
+    elif lines:
+        extents = [lines[label] for label in leading]
+        low, high = _extent(extents) if chosen else readable_range(extents)
+        held = [bands[a] for a in leading if low <= lines[a][0] and lines[a][1] <= high]
+        # The bands of a few seeds are wide, and get only so much room.
+        axes.set_ylim(padded(_extent(np.clip(held, *padded((low, high), 0.25)))))
     tidy(axes, title=f"{TITLES[curve]}, {literal(result.scenario)}")
     time_axis(axes, result)
-    return handles
+    off = note_off_scale(axes, {marked(result, label): each for label, each in lines.items()})
+    return handles, padded(_extent(list(lines.values()))) if off else None
 
 
-def from_zero(axes: Axes, axis: str, peaks: Array) -> None:
-    """Start an axis at 0, and make it logarithmic above a threshold if agents are far apart."""
-    real = peaks[peaks > 1e-6 * peaks.max()]
-    if len(real) and real.max() > 30 * real.min():
-        threshold = 10 ** np.ceil(np.log10(max(real.min(), real.max() / 1000)))
-        getattr(axes, f"set_{axis}scale")("symlog", linthresh=threshold, linscale=0.9)
-        getattr(axes, f"set_{axis}lim")(-0.1 * threshold, 1.5 * real.max())
-        getattr(axes, f"{axis}axis").set_major_locator(FixedLocator([0, *threshold * DECADES]))
-    elif len(real):
-        getattr(axes, f"set_{axis}lim")(-0.03 * real.max(), None)
+def _extent(values: Array | Sequence[Extent]) -> Extent:
+    return float(np.min(values)), float(np.max(values))
 
 
-def slot_positions(result: Record) -> Array:
-    if result.times is None:
-        return np.arange(1.0, result.setting["horizon"] + 1)
-    return dates.date2num(result.times)
-
-
-def time_axis(axes: Axes, result: Record) -> None:
-    if result.times is None:
-        axes.set_xlabel("slot", fontsize=9)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-        return
-    zone = ZoneInfo(result.timezone)
-    locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=8)
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
-    axes.xaxis.get_offset_text().set_fontsize(8.5)
-    axes.set_xlabel(f"time ({literal(zone_name(result.timezone))})", fontsize=9)
+def _range_of(result: Record, measure: str, also: Sequence[float] = ()) -> Extent:
+    """The range of an axis on which each agent is a point. It holds the values in `also`."""
+    means = [result[label].estimate(measure) for label in result.ranking]
+    points = [(value, value) for value in (*also, *(found.mean for found in means))]
+    low, high = readable_range(points, least_span=0.15 * abs(means[0].mean))
+    bars = [found.ci95 or [found.mean] * 2 for found in means if low <= found.mean <= high]
+    ends = np.clip(bars, *padded((low, high), 0.5)) if high > low else bars
+    return padded(_extent([(low, high), _extent(ends)]))
 
 
 def score_figure(result: Record) -> Figure:
-    """Each agent's score with its interval, beside the causal floor or hindsight."""
-    labels, styles = result.ranking, _styles(result)
+    """Draw the measure that ranks the agents.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        Each agent's mean with its interval, beside the causal floor or hindsight. One that is far
+        from the best is an arrow at the edge, with its value.
+    """
+    labels, styles, column = result.ranking, _styles(result), result.convention.columns[0]
     figure = new_figure(height=1.0 + 0.24 * len(labels))
     axes = figure.subplots()
+    best = result.yardsticks[result.limit]["score"].mean() if result.limit else np.nan
+    low, high = _range_of(result, column.measure, [best] if np.isfinite(best) else [])
     for place, label in enumerate(labels):
-        _point(axes, result[label].estimate(), (place, None), result, label, styles)
-    tidy(axes, "score (lower is better)", title="Score")
+        found = result[label].estimate(column.measure)
+        if found.mean <= high:
+            _point(axes, found, (place, None), result, label, styles)
+        else:
+            text = f"{short_number(found.mean)} →"
+            axes.text(high, place, text, ha="right", va="center", fontsize=8.5, color="#4A4A4A")
+    tidy(axes, f"{column.heading} (lower is better)", title=column.heading.capitalize())
     axes.set_yticks(range(len(labels)), [literal(marked(result, label)) for label in labels])
-    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.set(xlim=(low, high), ylim=(len(labels) - 0.5, -0.5))
     axes.xaxis.set_major_formatter(FuncFormatter(short_number))
-    if result.limit:
-        line = axes.axvline(
-            result.yardsticks[result.limit]["score"].mean(), color="#222222", lw=0.9
-        )
-        legend(figure, [line], [BEST_SCORES[result.limit]])
+    axes.locator_params("x", nbins=5)
+    if result.limit and np.isfinite(best):
+        legend(figure, [axes.axvline(best, color="#222222", lw=0.9)], [BEST_SCORES[result.limit]])
     return figure
 
 
 def tradeoff_figure(result: Record) -> Figure:
-    """Mean cost against mean backlog. The lower left corner is best."""
-    figure, styles = new_figure(), _styles(result)
+    """Draw the model's two measures against each other, such as cost against backlog.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        A point an agent. The lower left corner is best.
+    """
+    figure, styles, (across, up) = new_figure(), _styles(result), result.convention.frontier
     axes = figure.subplots()
-    handles = []
-    for label in result.ranking:
-        agent = result[label]
-        backlog, cost = agent.estimate("mean_backlog"), agent.estimate("mean_cost")
-        handles.append(_point(axes, backlog, cost, result, label, styles))
-    backlogs = [agent.measures["mean_backlog"].mean() for agent in result.agents.values()]
-    from_zero(axes, "x", np.array(backlogs))
-    tidy(axes, "mean backlog", "mean cost", "Cost against backlog")
-    axes.xaxis.set_major_formatter(FuncFormatter(short_number))
-    legend(figure, handles, [marked(result, label) for label in result.ranking])
+    xs, ys = ({a: result[a].estimate(c.measure) for a in result.ranking} for c in (across, up))
+    handles = [_point(axes, xs[a], ys[a], result, a, styles) for a in result.ranking]
+    names = [marked(result, label) for label in result.ranking]
+    from_zero(axes, "x", np.array([found.mean for found in xs.values()]), DECADES)
+    if result.convention.marks_frontier and len(best := frontier(result)) > 1:
+        corners = [xs[a].mean for a in best], [ys[a].mean for a in best]
+        handles += axes.step(*corners, where="post", color="#999999", lw=0.8, zorder=1)
+        names.append("frontier")
+    # Where the order by cost says little, no agent is an outlier.
+    if not result.convention.marks_frontier:
+        axes.set_ylim(_range_of(result, up.measure))
+    title = f"{up.heading} against {across.heading}".replace("mean ", "").capitalize()
+    tidy(axes, across.heading, up.heading, title)
+    in_percent = FuncFormatter(lambda value, _: f"{100 * value:.4g}%")
+    axes.xaxis.set_major_formatter(in_percent if across.form == "share" else short_number)
+    note_off_scale(axes, {marked(result, a): (y.mean, y.mean) for a, y in ys.items()})
+    legend(figure, handles, names)
     return figure
 
 
@@ -176,37 +251,3 @@ def _point(axes: Axes, x: Any, y: Any, result: Record, label: str, styles: Any) 
     axes.errorbar(x[0], y[0], xerr=x[1], yerr=y[1], color=colour, linewidth=1)
     face = "white" if hollow else colour
     return axes.plot(x[0], y[0], marker, color=colour, markerfacecolor=face, markersize=6)[0]
-
-
-def heat_figure(result: Record, values: Array, title: str, span: tuple[float, float]) -> Figure:
-    """A (T, K) series by center and time. Long series are shown as means over runs of slots."""
-    horizon, centers = values.shape
-    starts = np.unique(np.linspace(0, horizon, MOST_POINTS, endpoint=False).astype(int))
-    binned = np.add.reduceat(values, starts) / np.diff(starts, append=horizon)[:, None]
-    x = slot_positions(result)
-    width = x[1] - x[0] if horizon > 1 else 1.0
-    named = range(0, centers, -(-centers // MOST_NAMED_ROWS))
-    names = [literal(result.centers[k], 20) for k in named]
-    # A report has one of these an agent, and a fixed layout draws three times as fast.
-    height = 1.15 + 0.17 * len(named)
-    left, bottom, tall = 0.04 + 0.017 * max(map(cell_len, names)), 0.5 / height, 1 - 0.8 / height
-    figure = new_figure(height=height)
-    figure.set_layout_engine("none")
-    axes = figure.add_axes((left, bottom, 0.85 - left, tall))
-    image = axes.imshow(
-        binned.T,
-        cmap=HEAT,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(x[0], x[-1] + width, centers - 0.5, -0.5),
-        vmin=span[0],
-        vmax=span[1],
-    )
-    tidy(axes, title=title)
-    axes.grid(visible=False)
-    axes.set_yticks(named, names)
-    time_axis(axes, result)
-    side = figure.add_axes((0.87, bottom, 0.02, tall))
-    bar = figure.colorbar(image, side, format=FuncFormatter(short_number))
-    bar.ax.tick_params(labelsize=8.5)
-    return figure

@@ -18,6 +18,8 @@ CLAIRVOYANT_NOTE = "* Clairvoyant: it is shown the future, so it could not be ru
 MISSING = number(None)
 # A saving is no share of a bill that income has cut to less than this part of its gross size.
 LEAST_NET_BILL = 0.1
+# More curves than this cannot be told apart, so only the best causal ones stand out.
+MOST_CURVES, LEADING_CAUSAL = 8, 4
 
 
 def marked(result: Record, label: str) -> str:
@@ -135,6 +137,26 @@ def frontier(result: Record) -> list[str]:
     x, y = (column.measure for column in result.convention.frontier)
     means = {label: agent.means for label, agent in result.agents.items() if not agent.clairvoyant}
     return on_frontier({label: (mean[x], mean[y]) for label, mean in means.items()})
+
+
+def leaders(result: Record) -> list[str]:
+    """Pick the agents that a plot brings forward.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The labels, best first: all of a few agents, and of many the best causal ones, the best
+        clairvoyant one, the baseline and any marked frontier.
+    """
+    ranking, usual = result.ranking, result.convention
+    if len(ranking) <= MOST_CURVES:
+        return ranking
+    causal = [label for label in ranking if not result[label].clairvoyant]
+    chosen = causal[:LEADING_CAUSAL] + [label for label in ranking if label not in causal][:1]
+    chosen += [usual.baseline.agent] if usual.baseline else []
+    chosen += frontier(result) if usual.marks_frontier else []
+    return [label for label in ranking if label in chosen]
 
 
 def ranking_table(result: Record) -> Table:

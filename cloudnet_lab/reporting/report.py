@@ -8,8 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from cloudnet_lab.reporting import plots
+from cloudnet_lab.reporting.heat import heat_figure
 from cloudnet_lab.reporting.page import Picture, Section
 from cloudnet_lab.reporting.ranking import (
+    MISSING,
     baseline_measures,
     marked,
     ranking_table,
@@ -19,11 +21,13 @@ from cloudnet_lab.reporting.ranking import (
 from cloudnet_lab.reporting.style import literal
 from cloudnet_lab.reporting.table import Table
 from cloudnet_lab.reporting.text import number, percent, zone_name
+from cloudnet_lab.running.conventions import Column
 from cloudnet_lab.running.record import Record
-from cloudnet_lab.running.statistics import Estimate, means_of
+from cloudnet_lab.running.statistics import means_of
 
 CAPTIONS = {
-    "cost": "Operating cost per slot so far. It leaves out any charge for waiting work.",
+    "cost": "Operating cost per slot so far. It leaves out any charge for waiting work. "
+    "The first tenth of the slots does not set the axis.",
     "regret": "Cost so far, above that of each slot's own optimum. It can be negative.",
     "fit": "The size of the work that is owed on balance. Serving early offsets it.",
     "violation": "Every constraint's excess, summed so far. Slack never offsets it.",
@@ -35,7 +39,14 @@ MOST_SHARE_COLUMNS = 10
 
 
 def comparison_sections(result: Record) -> list[Section]:
-    """Everything that the report shows of one comparison."""
+    """Everything that the report shows of one comparison.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The sections that its model and its data allow.
+    """
     sections = [
         ranking_section(result),
         saving_section(result),
@@ -48,21 +59,28 @@ def comparison_sections(result: Record) -> list[Section]:
 
 
 def ranking_section(result: Record) -> Section:
-    """The table, the scores beside the limit, and cost against backlog."""
+    """The table, the measure that ranks, and the model's frontier.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The section, with every note of the result.
+    """
     intervals = " Bars are 95% intervals." * (len(result.seeds) > 1)
-    table = ranking_table(result)
+    table, usual = ranking_table(result), result.convention
+    ranked = f"Each agent's mean {usual.columns[0].heading}.{intervals}"
+    pictures = [
+        Picture(plots.score_figure(result), ranked, "score"),
+        Picture(
+            plots.tradeoff_figure(result), f"The lower left corner is best.{intervals}", "frontier"
+        ),
+    ]
     return Section(
         "Ranking",
         _span(result),
         [replace(table, notes=list(dict.fromkeys([*table.notes, *result.notes])))],
-        [
-            Picture(plots.score_figure(result), f"Each agent's mean score.{intervals}", "score"),
-            Picture(
-                plots.tradeoff_figure(result),
-                f"The lower left corner is best.{intervals}",
-                "frontier",
-            ),
-        ],
+        pictures[::-1] if usual.marks_frontier else pictures,
     )
 
 
@@ -114,46 +132,71 @@ def saving_section(result: Record) -> Section | None:
 
 
 def curves_section(result: Record) -> Section:
-    """The four curves."""
-    text = ["Lines are means over the runs, in their 95% bands."] * (len(result.seeds) > 1)
-    pictures = [
-        Picture(plots.curve_figure(result, name), CAPTIONS[name], name)
-        for name in result.convention.curves
-    ]
-    return Section("Over time", text, pictures=pictures)
+    """The model's four curves.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The section, with a switch for each agent.
+    """
+    text = ["Lines are means over the runs, and shading is their 95% interval."] * (
+        len(result.seeds) > 1
+    )
+    charts = [plots.curve_chart(result, name, CAPTIONS[name]) for name in result.convention.curves]
+    return Section("Over time", text, pictures=charts, switches=plots.switches(result))
 
 
 def differences_section(result: Record) -> Section | None:
-    """Each agent's score against the one ranked above it, and against the best causal agent."""
-    ranking = result.ranking
+    """Each agent against the best causal one, and against the one ranked above it.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The section, or None for one agent.
+    """
+    ranking, usual = result.ranking, result.convention
     if len(ranking) < 2:
         return None
     best = next((label for label in ranking if not result[label].clairvoyant), ranking[0])
 
-    def cell(found: Estimate) -> str:
+    def cell(label: str, other: str | None, measure: str) -> str:
+        if other is None or other == label:
+            return MISSING
+        found = result.difference(label, other, measure)
+        if not (found.mean or found.margin):
+            return "0"
         unclear = found.margin is not None and abs(found.mean) <= found.margin
         return with_margin(found) + " (unclear)" * unclear
 
-    rows = [
-        [
-            marked(result, label),
-            "–" if label == best else cell(result.difference(label, best)),
-            cell(result.difference(label, above)) if above else "–",
+    def table(column: Column) -> Table:
+        rows = [
+            [marked(result, label), *(cell(label, a, column.measure) for a in (best, above))]
+            for above, label in zip([None, *ranking], ranking, strict=False)
         ]
-        for above, label in zip([None, *ranking], ranking, strict=False)
-    ]
+        header = ["agent", f"minus {best}", "minus the row above"]
+        return Table(header, rows, column.heading.capitalize())
+
     text = (
-        "Scores are subtracted run by run, which takes out the noise that agents share. Intervals "
+        "Values are subtracted run by run, which takes out the noise that agents share. Intervals "
         "are 95% for each pair alone. A difference is unclear where its interval holds 0."
         if len(result.seeds) > 1
         else "There is one run, so these differences have no interval."
     )
-    table = Table(["agent", f"minus {best}", "minus the row above"], rows)
-    return Section("Paired differences", [text], [table])
+    columns = [usual.columns[0], *[usual.frontier[0]] * usual.marks_frontier]
+    return Section("Paired differences", [text], [table(column) for column in columns])
 
 
 def placement_section(result: Record) -> Section | None:
-    """Where and when each agent served the work."""
+    """Where and when each agent served the work.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The section, or None for a problem with no centers.
+    """
     served = {a: s for a in result.ranking if (s := result[a].served) is not None}
     if not served:
         return None
@@ -170,14 +213,14 @@ def placement_section(result: Record) -> Section | None:
     pictures = []
     if result.prices is not None:
         low, high = np.percentile(result.prices, [2, 98])
-        figure = plots.heat_figure(result, result.prices, "Prices", (low, high))
+        figure = heat_figure(result, result.prices, "Prices", (low, high))
         pictures.append(Picture(figure, "Prices. The colours span the 2nd to the 98th percentile."))
     span = 0.0, max(float(values.max()) for values in served.values()) or 1.0
     for label, values in served.items():
         title = f"Served by {literal(marked(result, label))}"
         caption = f"Work served in each slot by {marked(result, label)}."
-        pictures.append(Picture(plots.heat_figure(result, values, title, span), caption))
-    text = ["Figures are means over the runs."] * (len(result.seeds) > 1)
+        pictures.append(Picture(heat_figure(result, values, title, span), caption))
+    text = ["Values are means over the runs."] * (len(result.seeds) > 1)
     return Section("Where and when the work ran", text, [table], pictures)
 
 
@@ -187,7 +230,14 @@ def _listed(parameters: dict[str, Any]) -> str:
 
 
 def setting_section(result: Record) -> Section:
-    """The scenario, the seeds, the parameters and the versions."""
+    """The scenario, the seeds, the parameters and the versions.
+
+    Args:
+        result: a comparison.
+
+    Returns:
+        The section.
+    """
     seeds = list(result.seeds)
     counted = len(seeds) > 2 and seeds == list(range(len(seeds)))
     facts = {

@@ -79,6 +79,8 @@ def _write_report(result: Record, stage: Path, pdf: bool) -> None:
     for picture in (p for section in sections for p in section.pictures if p.name):
         for kind in ["png"] * (picture.name in plots.TITLES) + ["pdf"] * pdf:
             save_figure(picture.figure, stage / f"{picture.name}.{kind}")
+            # Laying it out again for each file would double the time.
+            picture.figure.set_layout_engine("none")
     write_page(stage / "report.html", result.scenario, sections)
 
 

@@ -21,6 +21,7 @@ MARKERS = "osD^vP*X"
 # Even in lightness, so it reads in grey and for colour-blind readers.
 HEAT = "cividis"
 LONGEST_NAME = 28
+MOST_POINTS = 600
 # Tells the PDFs that a save may replace from a user's own.
 CREATOR = "CloudNet"
 
@@ -35,17 +36,39 @@ class ShownFigure(Figure):
 
 
 def new_figure(width: float = 5.2, height: float = 3.6) -> Figure:
-    """An empty figure, in inches. The default width is still legible on a phone."""
+    """Start a plot.
+
+    Args:
+        width, height: in inches. The default width is still legible on a phone.
+
+    Returns:
+        An empty figure.
+    """
     return ShownFigure(figsize=(width, height), layout="constrained")
 
 
 def literal(text: object, longest: int = LONGEST_NAME) -> str:
-    """A user's text as Matplotlib will show it letter for letter, shortened in the middle."""
+    """Keep text as text in a plot.
+
+    Args:
+        text: a user's.
+        longest: the letters past which it is shortened in the middle.
+
+    Returns:
+        A string that Matplotlib will show letter for letter.
+    """
     return shortened(text, longest).replace("$", r"\$")
 
 
 def line_styles(clairvoyant: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
-    """A style by label. Causal agents are coloured and marked; clairvoyant ones are grey dashes."""
+    """Tell agents apart. Causal ones are coloured and marked; clairvoyant ones are grey dashes.
+
+    Args:
+        clairvoyant: whether each is, by its label.
+
+    Returns:
+        The keywords of `Axes.plot`, by label.
+    """
     causal = [label for label, flag in clairvoyant.items() if not flag]
     styles: dict[str, dict[str, Any]] = {}
     for i, label in enumerate(causal):
@@ -58,7 +81,15 @@ def line_styles(clairvoyant: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
 
 
 def short_number(value: float, position: object = None) -> str:
-    """A tick label such as 250k or 1.5M."""
+    """Label a tick.
+
+    Args:
+        value: where it stands.
+        position: unused; Matplotlib passes it.
+
+    Returns:
+        A text such as 250k or 1.5M.
+    """
     for size, letter in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if size <= abs(value) < 1e15:
             return f"{value / size:.4g}{letter}"
@@ -66,7 +97,12 @@ def short_number(value: float, position: object = None) -> str:
 
 
 def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> None:
-    """Give axes labels, a light grid and short numbers. Call it after setting the scales."""
+    """Give axes labels, a light grid and short numbers.
+
+    Args:
+        axes: with their scales set.
+        x_label, y_label, title: as Matplotlib is to show them.
+    """
     axes.set_xlabel(x_label, fontsize=9)
     axes.set_ylabel(y_label, fontsize=9)
     axes.set_title(title, fontsize=10, loc="left", y=1.0)
@@ -78,7 +114,13 @@ def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> N
 
 
 def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
-    """A legend under the figure, which grows to hold it. `labels` are a user's text."""
+    """Put a legend under a figure.
+
+    Args:
+        figure: it grows to hold the legend.
+        handles: the lines or points.
+        labels: a user's text for each.
+    """
     shown = [literal(label) for label in labels]
     width, height = figure.get_size_inches()
     columns = max(1, min(len(shown), int(width / (0.62 + 0.068 * max(map(len, shown))))))
@@ -99,7 +141,13 @@ def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> 
 
 
 def save_figure(figure: Figure, file: Path | IO[bytes], kind: str | None = None) -> None:
-    """Write a PNG, a PDF or an SVG. An SVG keeps its text as text, for the browser's fonts."""
+    """Write a figure. An SVG keeps its text as text, for the browser's fonts.
+
+    Args:
+        figure: what to write.
+        file: a path or an open file.
+        kind: `png`, `pdf` or `svg`. The default is the path's ending.
+    """
     kind = kind or Path(getattr(file, "name", "")).suffix[1:] or "png"
     metadata: Any = {"svg": {"Date": None}, "pdf": {"Creator": CREATOR, "CreationDate": None}}
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "cloudnet", "pdf.fonttype": 42}

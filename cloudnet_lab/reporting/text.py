@@ -11,7 +11,14 @@ from cloudnet_env.names import plain
 
 
 def spreadsheet_text(text: str) -> str:
-    """`text`, behind an apostrophe if a spreadsheet would take it for a formula."""
+    """Keep text as text in a CSV.
+
+    Args:
+        text: a user's.
+
+    Returns:
+        It, behind an apostrophe if a spreadsheet would take it for a formula.
+    """
     text = plain(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
@@ -19,7 +26,13 @@ def spreadsheet_text(text: str) -> str:
 def write_csv(
     file: str | os.PathLike[str] | IO[str], header: Sequence[str], rows: Iterable[Iterable[object]]
 ) -> None:
-    """Write a table whose strings stay text. None and NaN become empty cells."""
+    """Write a table whose strings stay text.
+
+    Args:
+        file: a path or an open file.
+        header: the names of the columns.
+        rows: the cells. None and NaN become empty ones.
+    """
     if isinstance(file, str | os.PathLike):
         with open(file, "w", encoding="utf-8", newline="") as opened:
             write_csv(opened, header, rows)
@@ -33,12 +46,27 @@ def write_csv(
 
 
 def slug(text: str) -> str:
-    """A short name that is safe in a path on any system."""
+    """Name a file.
+
+    Args:
+        text: what it is of.
+
+    Returns:
+        A short name that is safe in a path on any system.
+    """
     return re.sub(r"[^A-Za-z0-9.]+", "-", text).strip("-.")[:60] or "unnamed"
 
 
 def number(value: float | None, beside: float = 0.0) -> str:
-    """A figure for a table. It is shown as 0 if it is rounding error `beside` a larger one."""
+    """Show a number in a table.
+
+    Args:
+        value: None and NaN are shown as a dash.
+        beside: a larger number. What is rounding error beside it is shown as 0.
+
+    Returns:
+        Three digits, or all those before the point.
+    """
     if value is None or math.isnan(value):
         return "–"
     size = abs(value)
@@ -48,7 +76,14 @@ def number(value: float | None, beside: float = 0.0) -> str:
 
 
 def percent(share: float | None) -> str:
-    """A signed percentage."""
+    """Show a change.
+
+    Args:
+        share: 1 for a doubling.
+
+    Returns:
+        A signed percentage.
+    """
     return "–" if share is None or math.isnan(share) else f"{share:+z,.1%}"
 
 
@@ -67,6 +102,13 @@ def share(part: float) -> str:
 
 
 def zone_name(zone: str) -> str:
-    """A time zone as people write it. IANA's Etc/GMT-10 is ten hours ahead of UTC, not behind."""
+    """Show a time zone as people write it.
+
+    Args:
+        zone: IANA's name, in which Etc/GMT-10 is ten hours ahead of UTC, not behind.
+
+    Returns:
+        The name, or a fixed offset with its usual sign.
+    """
     fixed = re.fullmatch(r"Etc/GMT([+-]\d+)", zone)
     return f"UTC{-int(fixed[1]):+d}" if fixed else zone

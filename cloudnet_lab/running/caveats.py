@@ -70,6 +70,23 @@ def caveat_notes(problem: Problem, agents: Means, optima: Means) -> list[str]:
     return notes
 
 
+def shared_note(label: str, names: Iterable[str]) -> str:
+    """Say that an agent's runs may not be independent.
+
+    Args:
+        label: its name in results.
+        names: of what they share and may change.
+
+    Returns:
+        The note.
+    """
+    return (
+        f"{label}: its runs share {', '.join(sorted(names))}, which cannot be copied for each. If "
+        "it acts on what an earlier run changed there, its results depend on the order of the "
+        "seeds and on the number of workers."
+    )
+
+
 def unsolved_notes(by_seed: Iterable[tuple[int, Yardsticks]]) -> list[str]:
     """Say which yardsticks are missing, and why.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cloudnet_env.checks import Array
-from cloudnet_lab.running.caveats import unsolved_notes
+from cloudnet_lab.running.caveats import shared_note, unsolved_notes
 from cloudnet_lab.running.measures import MEASURES, OCCASIONAL, UNSOLVED
 from cloudnet_lab.running.record import AgentResult
 from cloudnet_lab.running.seeds import Played
@@ -108,12 +108,8 @@ class Collector:
                 f"Agent {label!r} is left out, as its solver failed" + ("." if said else f": {why}")
             )
         for label in _keys(seed.shared for seed in self._seeds):
-            if names := sorted(_keys(seed.shared.get(label, ()) for seed in self._seeds)):
-                notes.append(
-                    f"{label}: its runs share {', '.join(names)}, which cannot be copied for each. "
-                    "If it acts on what an earlier run changed there, its results depend on the "
-                    "order of the seeds and on the number of workers."
-                )
+            if names := _keys(seed.shared.get(label, ()) for seed in self._seeds):
+                notes.append(shared_note(label, names))
         return notes
 
 

@@ -14,13 +14,26 @@ SECONDS_PER_LINE = 5.0
 
 
 def note(text: object) -> None:
-    """Tell the user something that is not a result."""
+    """Tell the user something that is not a result.
+
+    Args:
+        text: its control characters are spelled out.
+    """
     print("\n".join(map(plain, str(text).split("\n"))), file=sys.stderr, flush=True)
 
 
 @contextmanager
 def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes the work just done. A log gets lines, not a bar."""
+    """Show progress. A log gets lines, not a bar.
+
+    Args:
+        title: what is under way.
+        total: all the work, in any unit.
+        shown: whether to show anything.
+
+    Yields:
+        A function that takes the work just done.
+    """
     console = Console(stderr=True)
     if not shown:
         yield lambda amount: None

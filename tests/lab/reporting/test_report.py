@@ -22,9 +22,15 @@ LABEL = "_<i>$a_1$"
 # The page forbids scripts, so a frame of a phone's width is measured from outside.
 FRAME = """<iframe src="report.html" width="360" height="700" onload="
   const page = this.contentDocument, images = [...page.images];
+  const shown = part => [...page.querySelectorAll(part)].filter(
+    each => each.getBoundingClientRect().width).length;
+  const lines = () => [shown('.line.agent-0'), shown('.line.agent-1'), shown('.key .agent-0')];
+  const before = lines();
+  page.querySelector('.switches label').click();
   document.body.textContent = JSON.stringify({
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     images: images.length, drawn: images.filter(image => image.naturalWidth).length,
+    lines: [before, lines()],
     injected: page.querySelectorAll('b, i, script').length, text: page.body.innerText});
 "></iframe>"""
 
@@ -56,7 +62,13 @@ def test_names_stay_text_in_the_page_the_plots_and_the_csvs(saved):
         for picture in re.findall(r'base64,(.*?)"', page)
         for text in ElementTree.fromstring(base64.b64decode(unescape(picture))).itertext()
     }
-    assert {*CENTERS, LABEL, f"Dynamic fit, {TITLE}"} <= drawn
+    assert {*CENTERS, LABEL} <= drawn
+    charts = re.findall('<div class="chart.*?>(.*?)</div>', page, re.S)
+    assert f"Dynamic fit, {TITLE}" in {t for c in charts for t in ElementTree.XML(c).itertext()}
+    ids = re.findall(' id="(.*?)"', page)
+    assert len(set(ids)) == len(ids) and set(re.findall(r'(?:href="|url\()#([\w-]+)', page)) <= set(
+        ids
+    )
     with open(saved[1] / "served" / "02-greedy.csv", encoding="utf-8") as file:
         assert next(csv.reader(file)) == ["slot", "time", CENTERS[0], "'=1+1"]
 
@@ -83,7 +95,8 @@ def test_the_report_opens_in_a_browser_at_a_phones_width(saved, tmp_path):
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     seen = json.loads(unescape(re.search("<body>(.*)</body>", dom, re.S)[1]))
     assert (seen["overflow"], seen["injected"]) == (0, 0)
-    assert seen["drawn"] == seen["images"] == 9
+    assert seen["drawn"] == seen["images"] == 5
+    assert seen["lines"] == [[4, 4, 4], [0, 4, 0]]
     for text in (TITLE, LABEL, *CENTERS, "Ranking", "Paired differences", "What was run"):
         assert text in seen["text"]
 
