@@ -14,6 +14,7 @@ from cloudnet_lab.cli.growth import growth
 from cloudnet_lab.cli.leaderboard import leaderboard
 from cloudnet_lab.cli.reader_options import with_download
 from cloudnet_lab.cli.reproduce import reproduce
+from cloudnet_lab.cli.savings import savings
 from cloudnet_lab.cli.sweep import sweep
 from cloudnet_lab.cli.trace import trace
 from cloudnet_lab.cli.train import train
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (compare, reproduce, train, trace, sweep, growth, leaderboard):
+for _command in (compare, savings, reproduce, train, trace, sweep, growth, leaderboard):
     # Only a command that takes a scenario file can meet an address to download.
     app.command()(_command if _command in (reproduce, trace) else with_download(_command))
 

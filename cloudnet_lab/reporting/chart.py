@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
@@ -85,5 +86,7 @@ def switch(label: str, style: Mapping[str, Any], on: bool) -> Switch:
     dashes = () if style["linestyle"] == "-" else style["linestyle"][1]
     marker = MarkerStyle(style["marker"])
     outlines = marker.get_path().to_polygons(marker.get_transform() + Affine2D().scale(7, -7))
-    path = "".join("M" + " ".join(f"{v:.1f}" for v in points.flat) + "Z" for points in outlines)
+    path = "".join(
+        "M" + " ".join(f"{v:.1f}" for v in np.ravel(points)) + "Z" for points in outlines
+    )
     return Switch(label, on, style["color"], " ".join(f"{1.5 * d:g}" for d in dashes), path)

@@ -8,8 +8,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+from numpy.typing import ArrayLike
 
-from cloudnet_env.checks import Array, unknown
+from cloudnet_env.checks import unknown
 from cloudnet_lab.reporting.axes import (
     Extent,
     from_zero,
@@ -167,7 +168,7 @@ def _draw_curve(
     return handles, padded(_extent(list(lines.values()))) if off else None
 
 
-def _extent(values: Array | Sequence[Extent]) -> Extent:
+def _extent(values: ArrayLike) -> Extent:
     return float(np.min(values)), float(np.max(values))
 
 
