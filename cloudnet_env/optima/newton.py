@@ -64,7 +64,7 @@ def _plain(dual: Dual, rows: NDArray[np.intp], routing: Routing, solved: Mask) -
     for iteration in range(MAX_ITERATIONS):
         active = dual.active(point)
         tolerance = TOLERANCE * dual.work
-        done = (active | (np.abs(point.gradient) <= tolerance)).all(-1)
+        done = np.logical_and.reduce(active | (np.abs(point.gradient) <= tolerance), axis=-1)
         if done.any():
             _keep(point, tolerance, done, rows, routing, solved)
             rest = np.flatnonzero(~done)

@@ -12,13 +12,22 @@ from scipy import sparse
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import SolverError
 
+# PIQP's settings, tried in turn until it converges.
+TOLERANCES, COST_SCALINGS = (1e-12, 1e-10, 1e-8), (False, True)
+
 
 def solve_qp(
     quadratic: Array, linear: Array, rows: sparse.sparray, right_side: Array, upper: Array
 ) -> tuple[Array, Array]:
     """Minimise Σ quadratic·x² + linear·x with rows·x ≤ right_side and 0 ≤ x ≤ upper.
 
-    Returns x and the multipliers of the rows.
+    Args:
+        quadratic, linear, upper: (n,).
+        rows: (m, n).
+        right_side: (m,).
+
+    Returns:
+        x (n,), and the multipliers (m,) of the rows.
     """
     # Fixed variables and empty rows leave an interior-point method no interior.
     used = upper > 0
@@ -49,7 +58,7 @@ def solve_qp(
 def _interior_point(
     quadratic: Array, linear: Array, constraints: dict[str, Any]
 ) -> tuple[Array, Array]:
-    for tolerance, scale_cost in product((1e-12, 1e-10, 1e-8), (False, True)):
+    for tolerance, scale_cost in product(TOLERANCES, COST_SCALINGS):
         solver = piqp.SparseSolver()
         settings = solver.settings
         settings.eps_abs = settings.eps_rel = tolerance

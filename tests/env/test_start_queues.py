@@ -58,7 +58,7 @@ def test_agents_that_read_the_queues_drain_them():
     assert result.setting["start_queues"] == [150] * 5
 
 
-@pytest.mark.parametrize("name", ["CloudNet-v0"])
+@pytest.mark.parametrize("name", ["CloudNet-v0", "CloudNetRL-v0"])
 def test_the_vector_form_agrees_with_single_copies_across_a_reset(name):
     native, single = (
         gym.make_vec(name, 2, vectorization_mode=mode, start_queues=START, **SMALL)

@@ -80,7 +80,10 @@ def test_hindsight_stays_exact_beside_a_vast_paid_service():
     assert np.array(actions) == pytest.approx(np.array([[0, 0], [2, 0], [2, 2.5e9]]), abs=1e-6)
 
 
-def test_hindsight_over_a_year_of_nearly_linear_costs():
+def test_hindsight_over_a_year_of_nearly_linear_costs(monkeypatch):
+    # One attempt must do. On a larger network the looser ones run out of iterations too.
+    monkeypatch.setattr("cloudnet_env.optima.qp.TOLERANCES", (1e-12,))
+    monkeypatch.setattr("cloudnet_env.optima.qp.COST_SCALINGS", (False,))
     rng, hours = np.random.default_rng(0), np.arange(8760)
     prices = 50 + 20 * np.sin(np.pi * hours / 12) + rng.uniform(-9, 9, 8760)
     arrivals = 35 + rng.uniform(-15, 15, 8760)

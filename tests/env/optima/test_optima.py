@@ -190,10 +190,10 @@ def test_a_case_worked_on_paper():
 
 @pytest.mark.parametrize("link_cost", [0, 1e-9])
 def test_shortfall_behind_a_free_link_waits_at_its_node(link_cost):
-    network = Network([[9, 9]] * 2, [[link_cost] * 2] * 2, [2, 3])
-    plan = Scenario.from_arrays(network, [[1, 2]], [[8, 12]]).draw().per_slot
-    assert plan.shortfall == pytest.approx([15])
-    assert network.split(plan.action(0))[0].sum(0) == pytest.approx([2, 3])
+    network = Network([[3, 7], [6, 1]], [[link_cost] * 2] * 2, [3, 6])
+    plan = Scenario.from_arrays(network, [[4, 3]], [[11, 1]]).draw().per_slot
+    assert plan.shortfall == pytest.approx([3])
+    assert network.split(plan.action(0))[0].sum(0) == pytest.approx([3, 6])
 
 
 def test_free_energy_serves_no_more_than_arrives():
