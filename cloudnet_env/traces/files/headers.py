@@ -29,7 +29,8 @@ def build_table(
 ) -> Table:
     """The table in `rows`. `row_count`, where it is known, lets a huge one be refused at once."""
     wanted = reading.options.header_row
-    rest, head, above = filled_rows(rows), [], []
+    rest, head = filled_rows(rows), []
+    above: list[Row] = []
     for row in rest:
         limits.check_shape(name, 1, len(row[1]))
         if row[0] >= (wanted or 0):
@@ -143,10 +144,11 @@ def _find_header(name: str, head: Sequence[Row], delimiter: str, reading: Readin
             f"numbers. Correct it; or, if it is the header, give "
             f"{reading.suggest(header_row=head[best][0])}."
         )
+    counting = [numbers_its_columns(cells) for _, cells in head[first : first + 2]]
+    if counting == [True, False] and (best is None or not fitness(best)[1]):
+        return first
     if best is not None and any((head[best][1] + [""] * len(usual))[i].strip() for i in values):
         return best
-    if [numbers_its_columns(cells) for _, cells in head[first : first + 2]] == [True, False]:
-        return first
     untimed = "time" not in usual and not _may_be_epoch(head[first][1][0])
     if best is not None and untimed and delimiter == ",":
         raise InputError(

@@ -3,8 +3,6 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from datetime import date
 
 import numpy as np
 
@@ -20,7 +18,7 @@ from cloudnet_env.traces.files.cells import (
     names_only_a_time,
     words_of,
 )
-from cloudnet_env.traces.files.table import JOINT, Column, Table
+from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.times.time_of_day import (
     holds_times_of_day,
@@ -31,9 +29,8 @@ from cloudnet_env.traces.zones import header_zone
 
 _START_WORDS = {"start", "begin", "beginning", "from", "von", "anfang", "starttime", "début"}
 _END_WORDS = {"end", "ending", "to", "bis", "ende", "endtime", "until", "fin", "he"}
-_RECORD_WORDS = {"created", "updated", "modified", "published", "publish", "exported", "posted"}
-_RECORD_WORDS |= {"generated", "printed", "downloaded", "retrieved", "issued"}
-_TITLE_DATE = re.compile(rf"(?<![\w.]){TIMESTAMP.pattern}", re.IGNORECASE)
+RECORD_WORDS = {"created", "updated", "modified", "published", "publish", "exported", "posted"}
+RECORD_WORDS |= {"generated", "printed", "downloaded", "retrieved", "issued"}
 _INDEX_NAMES = {"slot", "t", "step", "index", "timestep", "tick"}
 _CALENDAR = (("year", "yr", "jahr", "año"), ("month", "monat", "mes"), ("day", "tag", "día", "dia"))
 
@@ -78,39 +75,12 @@ def find_time_columns(table: Table, reading: Reading) -> list[Column]:
     return dates + _time_of_day_columns(table, dates, reading)
 
 
-def data_titles(table: Table) -> list[str]:
-    """The titles that speak of the data, rather than of the making of the file."""
-    return [t for t in table.titles if not (_RECORD_WORDS | {"version"}) & set(words_of(t))]
-
-
-def with_date(table: Table, reading: Reading) -> Table:
-    """A table whose rows have only hours, with a last column for the date in its title."""
-    given = reading.options.date
-    dates = [match[1] for title in data_titles(table) for match in _TITLE_DATE.finditer(title)]
-    dates = [date.fromisoformat(given).isoformat()] if given else list(dict.fromkeys(dates))
-    if not dates or reading.options.time_format or reading.options.time_column == ("none",):
-        return table
-    hours = []
-    day = Column("date", [JOINT.join(dates[:1] * len(table.rows))])
-    if not (
-        any(map(holds_times, table.columns))
-        or _unlabelled_times(table, reading)
-        or _calendar_columns(table)
-    ):
-        hours = _time_of_day_columns(table, [day], reading)
-    numbered = hours and hours[0].kind == "number" and HOUR_WORDS & set(words_of(hours[0].name))
-    if not hours or (numbered and not _within(hours[0], 0, 25)):
-        if given:
-            reading.note(f"{table.name}: its rows are not the hours of one day, so take no date.")
-        return table
-    if len(dates) > 1:
-        raise InputError(
-            f"{table.name}: the rows have only hours, and the title has several dates: "
-            f"{listing(dates)}. Give the rows' date with {reading.named('date')}."
-        )
-    if not given:
-        reading.note(f"{table.name}: took the date {quoted(dates[0])} from the title.")
-    return replace(table, columns=[*table.columns, day])
+def undated_times(table: Table, day: Column, reading: Reading) -> list[Column]:
+    """The columns that would give the times within `day`, in a table that has no dates."""
+    dated = any(map(holds_times, table.columns)) or _unlabelled_times(table, reading)
+    found = [] if dated or _calendar_columns(table) else _time_of_day_columns(table, [day], reading)
+    hours = found and found[0].kind == "number" and HOUR_WORDS & set(words_of(found[0].name))
+    return [] if hours and not _within(found[0], 0, 25) else found
 
 
 def elapsed_time_hint(table: Table, columns: Sequence[Column], reading: Reading) -> str:
@@ -121,7 +91,7 @@ def elapsed_time_hint(table: Table, columns: Sequence[Column], reading: Reading)
         :1
     ]:
         words = {"ms" if word.startswith("milli") else word for word in words_of(column.name)}
-        units = [unit for unit in ("ms", "us", "ns") if unit in words] or ["s", "ms"]
+        units = sorted(words & {"ms", "us", "ns"}) or ["s", "ms"]
         hints = (
             reading.suggest(time_column=column.name, time_format=f"epoch-{unit}") for unit in units
         )
@@ -188,7 +158,7 @@ def _choose(table: Table, found: Sequence[Column], reading: Reading) -> Column:
     def merit(column: Column) -> tuple[bool, ...]:
         words = set(words_of(column.name))
         return (
-            not words & _RECORD_WORDS,
+            not words & RECORD_WORDS,
             _has_time_of_day(column),
             len(column.coded[1]) > 1,
             _has_zone(column),

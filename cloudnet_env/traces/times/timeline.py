@@ -19,7 +19,6 @@ from cloudnet_env.traces.times.columns import (
     find_time_columns,
     marks_end,
     marks_start,
-    with_date,
 )
 from cloudnet_env.traces.times.time_of_day import (
     add_time_of_day,
@@ -28,6 +27,7 @@ from cloudnet_env.traces.times.time_of_day import (
     without_repeat_marks,
 )
 from cloudnet_env.traces.times.timestamps import Timestamps, numeric_form, read_timestamps
+from cloudnet_env.traces.times.titles import with_date
 from cloudnet_env.traces.times.zone_marks import find_zone, with_marks, zone_column
 from cloudnet_env.traces.zones import header_zone
 

@@ -18,7 +18,7 @@ from cloudnet_env.traces.zones import format_offset, mark_offset, parse_zone, zo
 
 _EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
-_EPOCH_UNITS = {"epoch-s": 1e6, "epoch-ms": 1e3, "epoch-us": 1.0, "epoch-ns": 1e-3}
+EPOCH_UNITS = {"epoch-s": 1e6, "epoch-ms": 1e3, "epoch-us": 1.0, "epoch-ns": 1e-3}
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|\+00:00)?", re.ASCII)
 
@@ -54,8 +54,8 @@ def read_timestamps(table: Table, column: Column, reading: Reading) -> Timestamp
                 f"with {reading.named('time_format')}."
             )
         reading.note(f"{table.name}: read {quoted(column.name)} as times of the form {form}.")
-    if form in _EPOCH_UNITS or form == "excel":
-        return _from_numbers(cells, str(form)).take(codes)
+    if form in EPOCH_UNITS or form == "excel":
+        return from_numbers(cells, str(form)).take(codes)
     if form is not None:
         return _from_pattern(cells, form, reading).take(codes)
     return (_from_iso(cells) or _from_text(table, column, reading)).take(codes)
@@ -73,7 +73,7 @@ def numeric_form(column: Column) -> str | None:
         alike = [cell for cell in cells if len(cell) == len(middle)]
         if all(_strptime(cell, pattern) for cell in alike):
             return pattern
-    for form, unit in _EPOCH_UNITS.items():
+    for form, unit in EPOCH_UNITS.items():
         if 6e14 < _number(middle) * unit < 4e15:  # From 1989 to 2096.
             return form
     return "excel" if 32_000 < _number(middle) < 60_000 else None
@@ -86,13 +86,14 @@ def _number(cell: str) -> float:
         return np.nan
 
 
-def _from_numbers(cells: list[str], form: str) -> Timestamps:
+def from_numbers(cells: list[str], form: str) -> Timestamps:
+    """Times that are written as numbers, in one of `EPOCH_UNITS` or as Excel's days."""
     numbers = np.array([_number(cell) for cell in cells])
     if form == "excel":
         # A serial day is precise to about a microsecond, but is often saved with fewer digits.
         times = np.round((numbers - 25_569) * 86_400) * SECOND
     else:
-        times = np.round(numbers * _EPOCH_UNITS[form])
+        times = np.round(numbers * EPOCH_UNITS[form])
     known = np.abs(times) < 2.5e17
     wall = np.where(known, np.where(known, times, 0).astype(np.int64), ABSENT)
     return Timestamps.plain(wall, ABSENT if form == "excel" else 0)
@@ -109,7 +110,7 @@ def _from_pattern(cells: list[str], pattern: str, reading: Reading) -> Timestamp
     if not re.search("%[Yycx]", pattern):
         raise InputError(
             f"{reading.option('time_format', pattern)} gives no year. It must be a strptime "
-            f"pattern with %Y or %y, or one of {', '.join(_EPOCH_UNITS)} and excel."
+            f"pattern with %Y or %y, or one of {', '.join(EPOCH_UNITS)} and excel."
         )
     timestamps = Timestamps.plain(np.full(len(cells), ABSENT))
     for i, cell in enumerate(cells):

@@ -9,11 +9,11 @@ import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT
-from cloudnet_env.traces.files.cells import words_of
+from cloudnet_env.traces.files.cells import kind_of, words_of
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, quoted
-from cloudnet_env.traces.times.columns import data_titles
 from cloudnet_env.traces.times.timestamps import Timestamps, unknown_mark, zones_for_mark
+from cloudnet_env.traces.times.titles import data_titles
 from cloudnet_env.traces.zones import (
     ZONE_MARKS,
     are_akin,
@@ -102,6 +102,8 @@ def _statements(
         endings = {match[1] if (match := _ZONE_NAME.search(c)) else "" for c in column.sample}
         for text in [column.name, *endings] if len(endings) == 1 else [column.name]:
             yield text, words_of(text)
+        if column.kind == "time" and kind_of(unit := column.cell(0)) == "text":
+            yield unit, words_of(unit)  # A row of units under the header.
     if marks is not None and len(marks.sample) == 1 and "/" in marks.sample[0]:
         yield marks.sample[0], words_of(marks.sample[0])
     for title in titles:

@@ -18,11 +18,11 @@ _IDENTIFIER = re.compile(
 _STEMS = """forecast predispatch predict prognos estimate actual reserve regulation spinning
     imbalance uplift intraday congestion marginal price preis demand volume quantity generation
     consumption capacity intensity emission renewable temperature latency duration percent
-    cumulative average median utilization utilisation"""
+    cumulative average median utilization utilisation ancillary"""
 _WORDS = """lmp lbmp rrp spot cost fee tax vat loss losses mcc mlc mec load mw mwh kw kwh rate ratio
     share pct min max minimum maximum avg mean std sum total bid ask buy sell da rt dam rtm lag time
     timestamp date hour ms seconds bytes tokens errors cpu memory eur usd gbp dkk sek nok chf pln
-    czk aud cad"""
+    czk aud cad fc fcst pred fcr frr afrr mfrr fcas rrs ecrs spin nspin regup regdn raise"""
 _TERM = re.compile(
     rf"{'|'.join(_STEMS.split())}|\b(?:{'|'.join(_WORDS.split())}|day ahead|p [59]\d)\b"
 )
@@ -31,8 +31,10 @@ _TERM = re.compile(
 _LONE = """all grand open close peak off base up down upper lower system sys energy value index
     count requests users sessions visits visitors views clicks hits wind solar hydro gas coal
     nuclear in out input output import export net gross direct lifecycle weight rank score sequence
-    seq number row group pos type year month week day minute period interval size"""
+    seq number row group pos type year month week day minute period interval size market key run ver
+    rev diff delta spread"""
 _LONE_WORDS = frozenset(_LONE.split())
+_COMPASS = {"north", "south", "east", "west", "central"}
 _SIGNS = {"€": "eur", "$": "usd", "£": "gbp", "%": "percent"}
 _CURRENCIES = {"eur", "usd", "gbp", "dkk", "sek", "nok", "chf", "pln", "czk", "aud", "cad"}
 _PRICE = {"price", "preis", "lmp", "lbmp", "rrp", "spot", "cost"}
@@ -41,6 +43,7 @@ _WORK = {"demand", "load", "consumption", "requests", "bytes", "tokens", "count"
 # By role: the terms that name what is wanted, and those that name something else.
 _WANTED = {"prices": _PRICE, "arrivals": _WORK, "carbon": {"intensity", "emission"}}
 _FOREIGN = {"prices": _QUANTITY | {"forecast"}, "arrivals": _PRICE, "carbon": _QUANTITY | _PRICE}
+_ASIDE = {"forecast", "reserve", "congestion", "loss", "losses", "imbalance"}
 _NEUTRAL = _CURRENCIES | {"value", "actual", "day ahead", "mwh", "kwh"}
 
 
@@ -61,13 +64,20 @@ def terms_of(names: Sequence[str]) -> list[frozenset[str]]:
     own = [[word for word in some if word not in shared] for some in words]
     # Among the codes of languages or countries, "id" is Indonesia's.
     codes = {"id", "ms", "da", "in", "up"} if all(len("".join(o)) == 2 for o in own) else set()
-    found = []
+    whole, found = set(map(tuple, words)), []
     for name, every, apart in zip(names, words, own, strict=True):
         text = " ".join(every)
         terms = {*_TERM.findall(text), *_IDENTIFIER.findall(text)}
         terms |= {term for sign, term in _SIGNS.items() if sign in name}
         lettered = {word for word in apart if not word.isdecimal()}
         terms |= lettered if lettered <= _LONE_WORDS else set()
+        # A site's name with more words after it, as in "DE_model", is another measure of that site.
+        base = next((n for n in range(1, len(every)) if tuple(every[:n]) in whole), len(every))
+        terms |= {
+            word
+            for word in every[base:]
+            if len(word) > 2 and word not in _COMPASS and word.isalpha()
+        }
         if not terms & _CURRENCIES:
             units = re.findall(r"[(\[]([^)\]]*(?:Wh?|/)[^)\]]*)[)\]]", name)
             terms |= {f"[{name_key(unit)}" for unit in units}
@@ -94,6 +104,8 @@ def likeliest(names: Sequence[str], role: str, varying: Sequence[bool] = ()) -> 
             plain and bool(terms[i] & wanted) and (not varying or varying[i]),
             not varying or varying[i],
             plain,
+            bool(terms[i] & wanted) and not terms[i] & _ASIDE,
+            bool(terms[i] & {"lmp", "lbmp"}),
         )
 
     best = max(range(len(names)), key=merit)

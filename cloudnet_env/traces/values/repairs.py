@@ -163,11 +163,14 @@ def _zones_for(series: Series, time: int, forward: bool) -> list[str]:
     return zones_changing_near(time, forward) if series.zone is None else []
 
 
-def fill_hint(series: Series, reading: Reading) -> str:
-    """The fills that suit a series. A 0 among prices would be free energy, or lower a mean."""
+def fill_hint(series: Series, reading: Reading, longer_rows: bool = False) -> str:
+    """The fills that suit a series. A 0 among prices would be free energy.
+
+    `longer_rows` says that the gaps may be the rest of rows that last longer than the others.
+    """
     if series.method == "sum":
         return reading.either("fill", "zero", "previous")
-    rates = reading.role == "arrivals" or not reading.role
+    rates = reading.role in ("", "arrivals") and not longer_rows
     return reading.either("fill", "previous", *["zero"] * rates)
 
 
@@ -187,11 +190,12 @@ def without_gaps(series: Series, low: int, high: int, reading: Reading) -> Serie
             remedy = f"If the clocks went forward then, give their zone: {options}. "
         elif series.method == "sum" and 5 * len(gaps) > len(starts) and not series.numbered:
             remedy = f"If each row is one event, give {reading.option('log')}. "
+        fills = fill_hint(series, reading, len(gaps) > 1 and gaps[1] == row + 1)
         span = "" if series.numbered else f"for {format_duration(length)} "
         raise InputError(
             f"{series.at(row - 1)}: after this row, {quoted(series.name)} has no value {span}from "
             f"{series.when(ends[row])} ({counted(len(gaps), 'gap')} in all). {remedy}To fill gaps, "
-            f"give {fill_hint(series, reading)}; or stop before the first, with "
+            f"give {fills}; or stop before the first, with "
             f"{reading.option('end', series.bound(ends[row]))}."
         )
     values = series.values[gaps - 1] * (fill == "previous") + 0.0

@@ -10,7 +10,7 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.traces.reading import Reading, counted, listing, quoted
 from cloudnet_env.traces.values.series import Member, Series, bounds
 
-_REPEATED_DIGIT = re.compile(r"-?(?:9{3,}|8{4,}|7{4,})(?:\.9+)?|-99(?:\.9+)?|-10{4,}")
+_REPEATED_DIGIT = re.compile(r"-?(?:9{3,}|8{4,}|7{4,})(?:\.9+)?|-99(?:\.9+)?|-10{4,}|-9{2,}0{2,}")
 _INTEGER_ENDS = {float(2**bits - less) for bits in (15, 31, 63) for less in (0, 1)}
 _INTEGER_ENDS |= {float(2**bits - 1) for bits in (16, 32, 64)}
 

@@ -8,13 +8,14 @@ import numpy as np
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
-from cloudnet_env.traces.durations import Ints
+from cloudnet_env.traces.durations import ABSENT, DAY, Ints
 from cloudnet_env.traces.files.cells import name_key, names_only_a_time, words_of
 from cloudnet_env.traces.files.numbers import read_numbers
 from cloudnet_env.traces.files.table import Column
 from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.times.columns import holds_times
 from cloudnet_env.traces.times.timeline import Timeline
+from cloudnet_env.traces.times.timestamps import EPOCH_UNITS, from_numbers, numeric_form
 from cloudnet_env.traces.values.measures import (
     are_unlike,
     likeliest,
@@ -29,6 +30,9 @@ _CALENDAR_QUALIFIERS = {"number", "ending", "beginning", "settlement", "delivery
 _ROW_NUMBER_NAMES = {"column1", "index", "id", "row", "no", "no.", "nr", "#", "n", "unnamed:0"}
 # No two markets' usual prices are this many times apart.
 _MOST_PRICE_RATIO = 100
+# Nor is a fixed tariff this many times the others, or this many times less.
+_MOST_TARIFF_RATIO = 20
+_PLACE_HEADERS = {"site", "station", "meter", "node", "zone", "region", "area", "location"}
 
 
 def read_values(
@@ -56,6 +60,9 @@ def _found_columns(
     keyed |= {table.find(name, "where", reading) for name, _ in options.where}
     free = [c for i, c in enumerate(table.columns) if i not in timeline.used | keyed]
     numeric = [column for column in free if column.kind == "number" and not holds_times(column)]
+    if table.transposed:  # The numbers beside the times are totals and codes.
+        numeric = [column for column in numeric if column.name == "value"][-1:]
+    numeric = [column for column in numeric if not _follows_the_time(column, timeline)]
     values = [column for column in numeric if not _is_bookkeeping(column, timeline)] or numeric
     values = [column for column in values if not _is_label(column, keys, long)] or values
     if log and not (options.aggregate or values or named):
@@ -132,9 +139,17 @@ def _differ_in_kind(values: dict[Column, Array], role: str) -> bool:
     if role not in ("prices", "arrivals") or all(len(column.sample) < 2 for column in values):
         return False
     if role == "prices":
-        known = (np.abs(some[~np.isnan(some)]) for some in values.values())
-        sizes = [np.quantile(some, 0.75, method="lower") for some in known if len(some)]
-        return bool(max(sizes) > _MOST_PRICE_RATIO * min(filter(None, sizes), default=np.inf))
+        known = {column: np.abs(some[~np.isnan(some)]) for column, some in values.items()}
+        sizes = {
+            c: np.quantile(some, 0.75, method="lower") for c, some in known.items() if len(some)
+        }
+        usual = [size for column, size in sizes.items() if size and len(column.sample) > 1]
+        fixed = [size for column, size in sizes.items() if size and len(column.sample) == 1]
+        if not usual:
+            return False
+        low, high = min(usual) / _MOST_TARIFF_RATIO, max(usual) * _MOST_TARIFF_RATIO
+        apart = max(usual) > _MOST_PRICE_RATIO * min(usual)
+        return bool(apart or any(not low <= size <= high for size in fixed))
     busy = [some for some in values.values() if some.any()]
     if len(busy) < 3 or len(busy[0]) < 6:
         return False
@@ -142,9 +157,21 @@ def _differ_in_kind(values: dict[Column, Array], role: str) -> bool:
     return bool(np.allclose(sum(busy), 2 * max(busy, key=np.nansum), 1e-4, 0, equal_nan=True))
 
 
+def _follows_the_time(column: Column, timeline: Timeline) -> bool:
+    """Whether a column holds, under any name, a time within days of each row's own."""
+    form = numeric_form(column) if column.sample[0][:9].isdecimal() else None
+    if form not in EPOCH_UNITS:
+        return False
+    codes, cells = column.coded
+    times = from_numbers(cells, str(form)).wall[codes]
+    near = np.abs(times - timeline.timestamps.wall)[times != ABSENT] < 7 * DAY
+    return len(cells) > 1 and bool(near.all())
+
+
 def _is_label(column: Column, keys: Ints, long: bool) -> bool:
     """Whether a column is an id or a version that never changes within a series."""
-    coded = long and name_key(column.name).endswith(("id", "code", "number", "no"))
+    key = name_key(column.name)
+    coded = key in _PLACE_HEADERS or (long and key.endswith(("id", "code", "number", "no")))
     if not (coded or names_an_identifier(column.name)) or len(keys) < 2 * (keys.max() + 1):
         return False
     whole = all(cell.isdecimal() for cell in column.sample)

@@ -115,8 +115,9 @@ def test_commands_take_urls(server, command, save, tmp_path):
     assert command("compare", "--prices", url, "--arrivals", url, *common, "first")[0] == 0
     assert f'file = "{url}"' in (tmp_path / "first" / "scenario.toml").read_text()
     path = save(SCENARIO.format(server.serve("/b.csv", TABLE)), "study.toml")
-    assert command("compare", path, *common, "second")[0] == 2
-    assert command("compare", path, "--download", *common, "second")[0] == 0
+    assert "give --download" in command("compare", path, "--agent", "nobody")[2]
+    assert "nobody" in command("compare", path, "--agent", "nobody", "--download")[2]
+    assert [path for path, _ in server.requests] == ["/a.csv", "/b.csv"]
 
 
 def documented_reply(url, prices, views):

@@ -34,8 +34,10 @@ def line(*parts):
 def test_a_day_along_the_header(read, check, times, minutes, dated):
     title = ["Prices for 13 May 2024", "Created 2024-05-20 08:00 CET"] * (dated == "title")
     day = dated == "column"
-    rows = [line(["Date"] * day, "Node", times)]
-    rows += [line(["2024-05-13"] * day, n, [v + 0.5 for v in range(len(times))]) for n in "ab"]
+    rows = [line(["Date"] * day, "Node", times, "Mean")]
+    rows += [
+        line(["2024-05-13"] * day, n, [v + 0.5 for v in range(len(times))], "7.5") for n in "ab"
+    ]
     trace = read(title + rows, date="2024-05-13" if dated == "option" else None)
     assert trace.names == ("a", "b")
     check(trace, "2024-05-13", minutes, [v + 0.5 for v in range(len(times))])
@@ -91,6 +93,11 @@ def test_a_column_of_zones_under_any_name(read, check, header, mark, hour):
     assert trace.names == ("v",)
     check(trace, f"2024-07-01T{hour:02}:00", 60, [1, 2])
     check(read([f"time UTC,{header},v", *rows]), "2024-07-01T12:00", 60, [1, 2])
+
+
+def test_a_row_of_units_may_name_the_zone(read, check):
+    rows = ["time,v", "CET,EUR", "2024-07-01 12:00,1", "2024-07-01 13:00,2"]
+    check(read(rows), "2024-07-01T10:00", 60, [1, 2])
 
 
 def test_each_site_may_have_its_own_zone(read, check):
@@ -183,7 +190,8 @@ def test_series_may_differ_in_step_but_holes_are_still_gaps(read, refusal):
     both = ["time,zone,v", *rows("CH", range(0, 240, 60)), *rows("DE", range(0, 240, 15))]
     assert read(both).values.tolist() == [[hour, hour] for hour in range(4)]
     holes = [*range(0, 300, 15), 360, 420, 480, *range(495, 900, 15)]
-    assert "no value for" in refusal(["time,zone,v", *rows("DE", holes)])
+    message = refusal(["time,zone,v", *rows("DE", holes)])
+    assert "give fill='previous';" in message
 
 
 @pytest.mark.parametrize("name", ["end_timestamp", "arrival_time", "submitted_at", "invoke time"])

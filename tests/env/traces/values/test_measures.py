@@ -41,6 +41,7 @@ def read_as(save):
         ("prices", "Spot DK1 (EUR/MWh),Spot SE3 (EUR/MWh)"),
         ("prices", "price_OR,price_WA,price_ID"),
         ("prices", "HB_NORTH LMP,HB_WEST LMP"),
+        ("prices", "South,South east,DE,DE-LU,Zone,Zone 2"),
         ("prices", "us-east-1,eu-central-1"),
         ("prices", "Day-ahead price Belgium,Day-ahead price France"),
         ("arrivals", "en,de,id,ms,da,no"),
@@ -64,6 +65,9 @@ def test_a_column_for_each_site_needs_no_option(read_as, role, header):
         ("prices", "North,South,North forecast", ["North", "South"]),
         ("prices", "id,DK1,DK2", ["DK1", "DK2"]),
         ("prices", "SYS,NO1,NO2", ["NO1", "NO2"]),
+        ("prices", "DE,FR,DE_model", ["DE", "FR"]),
+        ("prices", "FCR,aFRR,DK1", ["DK1"]),
+        ("prices", "system_price_da,total_lmp_da,congestion_price_da", ["total_lmp_da"]),
         ("prices", "DA,RT", ["DA"]),
         ("prices", "publish_time,revision,price", ["price"]),
         ("prices", "TOTALDEMAND,RRP", ["RRP"]),
@@ -83,14 +87,15 @@ def test_other_measures_are_asked_about(read_as, role, header, chosen):
 
 def test_the_numbers_betray_what_the_names_do_not(read_as):
     with pytest.raises(InputError, match=r"--prices-column ABC\."):
-        read_as("prices", hourly("ref,ABC", lambda h: f"61757,{30 + h}"))
+        read_as("prices", hourly("ref,ABC", lambda h: f"1,{30 + h}"))
     with pytest.raises(InputError, match="different things"):
         read_as("arrivals", hourly("a,b,Gesamt", lambda h: f"{h},{h * h},{h + h * h}"))
     assert len(read_as("prices", hourly("fixed,floating", lambda h: f"80,{h}")).names) == 2
 
 
-def test_a_constant_id_is_no_series(read, read_as):
+def test_a_constant_id_or_a_time_is_no_series(read, read_as):
     assert read(hourly("NodeID,Version,v", lambda h: f"7001,1.0,{h}")).names == ("v",)
+    assert read(hourly("Site,v,seen", lambda h: f"7,{h},{1714521607 + 3600 * h}")).names == ("v",)
     with pytest.raises(InputError, match="'Node ID', does not seem to hold prices"):
         read_as("prices", hourly("Node ID", lambda h: 7001))
 
