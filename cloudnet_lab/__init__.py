@@ -13,12 +13,16 @@ __all__ = ["Result", "compare"]
 if TYPE_CHECKING:
     from cloudnet_lab.analysis import analyse as analyse
     from cloudnet_lab.reproduction import reproduce as reproduce
+    from cloudnet_lab.savings import estimate_savings as estimate_savings
+    from cloudnet_lab.sweeps import growth as growth
     from cloudnet_lab.sweeps import sweep as sweep
     from cloudnet_lab.training import train as train
 else:
     __getattr__, __dir__ = lazy_names(
         globals(),
         analyse="cloudnet_lab.analysis",
+        estimate_savings="cloudnet_lab.savings",
+        growth="cloudnet_lab.sweeps",
         reproduce="cloudnet_lab.reproduction",
         sweep="cloudnet_lab.sweeps",
         train="cloudnet_lab.training",

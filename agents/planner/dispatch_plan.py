@@ -1,7 +1,5 @@
 """From forecasts to a plan for the dispatch model: one linear program a slot."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -9,27 +7,28 @@ from scipy import sparse
 from agents.planner.dispatch_outlook import Prospect
 from agents.planner.warm_start import WarmStart
 from cloudnet_env.checks import Array
-from cloudnet_env.dispatch.optima import AWAY, not_yet_due
+from cloudnet_env.dispatch.optima import AWAY, not_yet_due, within
 from cloudnet_env.dispatch.problem import DispatchProblem
 from cloudnet_env.dispatch.program import Program, flow_matrix, usual_size
 from cloudnet_env.problem import Observation
 
 # Steps double in length as they get further ahead, and there are this many of each length.
 STEPS_PER_LENGTH = 12
-# A price that is not known yet is lowered by this many deviations of its error.
-DISCOUNT = 0.25
+# A price that is not known yet is lowered by this many deviations of its error. Work that waits
+# can still choose its slot when more is known, so it pays less than the forecast of any one slot.
+OPTION_VALUE = 0.25
 # The capacity held back for arrivals, in deviations of their forecast: RESERVE in every later slot,
-# and BUFFER·√n more over the next n.
-RESERVE, BUFFER = 0.5, 2.5
-# The price of using it, as a share of the charge for being late.
+# and BUFFER·√n more over the next n. The last n of an episode, when all is due, keep END_BUFFER·√n.
+RESERVE, BUFFER, END_BUFFER = 0.2, 2.5, 4.0
+# A center that can serve what falls due with this many deviations to spare holds nothing back.
+SAFE = 4.0
+# The price of planning on that capacity, as a share of the charge for being late.
 RESERVE_PRICE = 0.3
-# In units of the usual price: the cost of a slot's wait that breaks ties, and the largest charge.
-TIE, LARGEST_CHARGE = 1e-6, 1e5
-TIERS = 1
-
-
-def discount(prospect: Prospect) -> Array:
-    return DISCOUNT * prospect.cost_error
+# The cost of a slot's wait that breaks ties, as a share of the usual price.
+TIE = 1e-6
+# No charge or price counts for more than this many times the dearest energy. A larger one would
+# change no plan, and would cost the solver its precision.
+LARGEST_CHARGE = 1e5
 
 
 def step_starts(now: int, slots: int) -> NDArray[np.intp]:
@@ -39,24 +38,12 @@ def step_starts(now: int, slots: int) -> NDArray[np.intp]:
     return ahead[(now + ahead) % lengths == 0]
 
 
-@dataclass(frozen=True)
-class Steps:
-    """The slots of a plan, merged into steps."""
-
-    starts: NDArray[np.intp]
-    lengths: Array
-
-    def total(self, values: Array) -> Array:
-        """The sum of each step's rows."""
-        return np.add.reduceat(values, self.starts)
-
-    def mean(self, values: Array) -> Array:
-        """The mean of each step's rows."""
-        return self.total(values) / self.lengths
-
-
 class DispatchPlans:
-    """Makes each slot's plan, starting the solver from the last one."""
+    """Makes each slot's plan, starting the solver from the last one.
+
+    A step's columns are the work on each link; the work that waits and is not yet due; the work
+    that is late; and the part of each center's reserve that is used.
+    """
 
     memory = ("start",)
 
@@ -68,81 +55,91 @@ class DispatchPlans:
 
     def first_action(self, prospect: Prospect, observation: Observation, last: bool) -> Array:
         """The first action of the best plan. `last` says whether the plan ends with the episode."""
-        network, now, slots = self.problem.network, int(observation["slot"][0]), len(prospect.costs)
-        starts = step_starts(now, slots)
-        steps = Steps(starts, np.diff(starts, append=slots)[:, None].astype(float))
-        arrivals = prospect.arrivals.copy()
-        if not last:
-            # The plan serves all that it holds, so it leaves out what would be served after it.
-            left = np.arange(slots, 0, -1)[:, None]
-            arrivals[1:] *= left[1:] > np.minimum(network.deadline, slots // 2) // 2
-        fresh = self._may_wait(arrivals, observation["due"])[np.append(starts[1:], slots) - 1]
-        arrivals[0] += observation["queues"]
-        if not arrivals[0].any():
+        network, now = self.problem.network, int(observation["slot"][0])
+        if not observation["due"].any():
             return np.zeros(self.problem.action_size)
+        slots = len(prospect.costs)
+        starts = step_starts(now, slots)
+        ends = np.append(starts[1:], slots)
+        lengths = (ends - starts)[:, None]
 
-        work, money = usual_size(prospect.arrivals), usual_size(prospect.costs)
-        links, total = network.links, arrivals.sum()
-        waiting, late = self._charges(prospect, steps, last, money)
-        price = steps.mean(prospect.costs - discount(prospect))
-        reserve = self._reserve(prospect, steps)
-        sizes = [steps.total(prospect.capacity) - reserve, reserve]
-        premiums = [np.full(reserve.shape, RESERVE_PRICE * late)]
-        price = price[:, links[1]] + network.link_price[links]
-        price += TIE * money * AWAY * ~network.at_home[links]
-        arrived, unbounded = steps.total(arrivals), np.full((len(starts), len(fresh.T)), np.inf)
-        on_links = network.bound[links] * steps.lengths
-        upper = [np.where(on_links < total, on_links, np.inf), fresh[:, self._patient], unbounded]
-        sizes = [np.where(size < total, size, np.inf) for size in sizes]
+        def by_step(values: Array) -> Array:
+            return np.add.reduceat(values, starts)
+
+        arrivals = self._arrivals(prospect, last)
+        may_wait = self._may_wait(arrivals, observation["due"])[ends - 1][:, self._patient]
+        arrivals[0] += observation["queues"]
+        arrived, reserve = (
+            by_step(arrivals),
+            by_step(self._reserve(prospect, observation["due"], last)),
+        )
+        free = within(by_step(prospect.capacity) - reserve, arrived.sum())
+        links = within(network.bound[network.links] * lengths, arrived.sum())
+        energy = by_step(prospect.costs - OPTION_VALUE * prospect.cost_error) / lengths
+        work = usual_size(arrivals)
         program = Program(
             self._matrix(len(starts)),
-            np.hstack((price, waiting, *premiums)) / money,
-            np.hstack((*upper, *sizes[1:])) / work,
-            np.hstack((arrived, np.full(sizes[0].shape, -np.inf))) / work,
-            np.hstack((arrived, sizes[0])) / work,
+            self._costs(energy, lengths, last),
+            np.hstack((links, may_wait, np.full(arrived.shape, np.inf), reserve)) / work,
+            np.hstack((arrived, np.full(free.shape, -np.inf))) / work,
+            np.hstack((arrived, free)) / work,
         )
         plan = self.start.solve(program, now + starts)
-        return network.action(np.maximum(plan[0, : len(links[0])], 0.0) * work)
+        return network.action(np.maximum(plan[0, : links.shape[1]], 0.0) * work)
 
     def _matrix(self, steps: int) -> sparse.csc_array:
         if steps not in self._matrices:
             network = self.problem.network
             waiting = np.concatenate((self._patient, np.arange(network.mapping_nodes)))
             shape = network.bound.shape
-            self._matrices[steps] = flow_matrix(network.links, shape, steps, waiting, tiers=TIERS)
+            self._matrices[steps] = flow_matrix(network.links, shape, steps, waiting, reserve=True)
         return self._matrices[steps]
+
+    def _arrivals(self, prospect: Prospect, last: bool) -> Array:
+        """A plan serves all that it holds, so it leaves out what would be served after it ends."""
+        slots = len(prospect.arrivals)
+        usual_wait = np.minimum(self.problem.network.deadline, slots // 2) // 2
+        return prospect.arrivals * (last or np.arange(slots, 0, -1)[:, None] > usual_wait)
 
     def _may_wait(self, arrivals: Array, due: Array) -> Array:
         """(n, J) the work that is not yet due after each slot."""
         deadline, slots = self.problem.network.deadline, len(arrivals)
         later = not_yet_due(np.concatenate((0 * arrivals[:1], arrivals[1:])), deadline)
         # Column 1 is due in this slot. Work whose deadline never comes stays in the last column.
-        at_least = np.pad(due[:, :1:-1].cumsum(1)[:, ::-1].T[:slots], ((0, slots), (0, 0)))[:slots]
-        return later + np.where(deadline > len(due.T) - 2, due[:, -1], at_least)
+        on_hand = np.zeros(arrivals.shape)
+        at_least = due[:, :1:-1].cumsum(1)[:, ::-1].T[:slots]
+        on_hand[: len(at_least)] = at_least
+        return later + np.where(deadline > due.shape[1] - 2, due[:, -1], on_hand)
 
-    def _charges(
-        self, prospect: Prospect, steps: Steps, last: bool, money: float
-    ) -> tuple[Array, float]:
-        """The cost of each waiting column, and that of a unit that is late for a slot."""
+    def _reserve(self, prospect: Prospect, due: Array, last: bool) -> Array:
+        """(n, K) the capacity that is held back for arrivals that pass their forecast."""
+        network = self.problem.network
+        error = prospect.arrival_error @ network.at_home
+        # Work that has waited falls due no faster than it arrived.
+        fastest = np.maximum(prospect.arrivals.max(0), due[:, 2:].max(1, initial=0))
+        falling_due = np.where(network.deadline > 0, fastest, prospect.arrivals) @ network.at_home
+        short = (falling_due + SAFE * error - prospect.capacity)[1:].max(0, initial=0)
+        risk = np.minimum(short, error.max(0)) / np.maximum(error.max(0), 1e-300)
+        roots = np.diff(np.sqrt(np.arange(len(error) + 1)))[:, None]
+        deviations = risk * (RESERVE + BUFFER * np.roll(roots, 1)) + last * END_BUFFER * roots[::-1]
+        return np.minimum(deviations * error, prospect.capacity)
+
+    def _costs(self, energy: Array, lengths: NDArray[np.intp], last: bool) -> Array:
+        """The cost of every column, in units of the usual price."""
         problem, network = self.problem, self.problem.network
-        dearest = np.abs(prospect.costs) + prospect.cost_error
-        never_pays = 4 * max(dearest.max(), money) + 2 * network.link_price[network.links].max(
-            initial=0
-        )
+        links, money = network.links, usual_size(energy)
+        dearest = max(np.abs(energy).max(), money)
+        most = LARGEST_CHARGE * dearest
+        tolls = np.minimum(network.link_price[links], most)
+        # The default charge comes from prices that are still to come, so this one stands for it.
+        never_pays = 4 * dearest + 2 * tolls.max(initial=0)
         late, leftover = (
-            min(
-                never_pays if charge == problem.default_charge else charge,
-                LARGEST_CHARGE * never_pays,
-            )
+            never_pays if charge == problem.default_charge else min(charge, most)
             for charge in (problem.late_cost, problem.leftover_cost)
         )
+        moving = energy[:, links[1]] + tolls + TIE * money * AWAY * ~network.at_home[links]
         is_late = np.arange(len(self._patient) + network.mapping_nodes) >= len(self._patient)
-        costs = (problem.holding_cost + TIE * money + late * is_late) * steps.lengths
-        costs[-1] += leftover if last else min(never_pays, leftover + late * problem.horizon)
-        return costs, max(late, leftover * last)
-
-    def _reserve(self, prospect: Prospect, steps: Steps) -> Array:
-        """The capacity of each step and center that is held back for arrivals."""
-        roots = np.diff(np.sqrt(np.arange(len(prospect.costs))), prepend=0)[:, None]
-        held = (RESERVE + BUFFER * roots) * prospect.arrival_error @ self.problem.network.at_home
-        return steps.total(np.minimum(held, prospect.capacity))
+        waiting = (min(problem.holding_cost, most) + TIE * money + late * is_late) * lengths
+        waiting[-1] += leftover if last else never_pays
+        reserve = np.full(energy.shape, RESERVE_PRICE * max(late, leftover * last))
+        return np.hstack((moving, waiting, reserve)) / money

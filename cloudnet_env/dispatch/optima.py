@@ -49,9 +49,9 @@ def _crowded_slots(
     program = Program(
         flow_matrix(links, network.bound.shape, slots, np.arange(queues), carried=False),
         np.hstack((price, unserved.repeat(queues, 1))),
-        np.hstack((_within(network.bound[links], total), np.full(work.shape, np.inf))) / unit,
+        np.hstack((within(network.bound[links], total), np.full(work.shape, np.inf))) / unit,
         np.hstack((work, np.full(capacity.shape, -np.inf))) / unit,
-        np.hstack((work, _within(capacity, total))) / unit,
+        np.hstack((work, within(capacity, total))) / unit,
     )
     # Of equally dear work, the most urgent is the last to be left.
     tie_cost = np.concatenate(
@@ -89,7 +89,7 @@ def least_score(
     charge[-1] += leftover
     so_far = arrivals.sum(1, keepdims=True).cumsum(0)
     upper = (
-        _within(network.bound[links], so_far),
+        within(network.bound[links], so_far),
         not_yet_due(arrivals, network.deadline)[:, patient],
         np.full(arrivals.shape, np.inf),
     )
@@ -99,7 +99,7 @@ def least_score(
         np.hstack((price, charge)) / usual_size(unit_cost if unit_cost.any() else charge),
         np.hstack(upper) / unit,
         np.hstack((arrivals, np.full(capacity.shape, -np.inf))) / unit,
-        np.hstack((arrivals, _within(capacity, so_far))) / unit,
+        np.hstack((arrivals, within(capacity, so_far))) / unit,
     )
     tie_cost = np.concatenate((np.where(network.at_home[links], 0.0, AWAY), np.ones(len(waiting))))
     tie_cost[len(tie_cost) - queues :] += 1
@@ -115,6 +115,6 @@ def not_yet_due(arrivals: Array, deadline: Array) -> Array:
     return (running[1:] - np.take_along_axis(running, first, 0)).astype(float)
 
 
-def _within(capacity: Array, work: Array) -> Array:
+def within(capacity: Array, work: Array | float) -> Array:
     """A capacity that all the work could not fill is left out, so its size changes nothing."""
     return np.where(capacity < work, capacity, np.inf)

@@ -86,12 +86,12 @@ def flow_matrix(
     slots: int,
     waiting: Indices,
     carried: bool = True,
-    tiers: int = 0,
+    reserve: bool = False,
 ) -> sparse.csc_array:
     """The balance of J queues and then the load of K centers, in each slot.
 
     A slot's columns are the work on each of `links`; the work left in each queue that `waiting`
-    names; and `tiers` blocks of K that take a center's load off its row.
+    names; and, with `reserve`, K that each let a center's load pass its row's bound.
 
     Args:
         shape: (J, K).
@@ -102,8 +102,8 @@ def flow_matrix(
         for size, k in zip(shape, (0, shape[0]), strict=True)
     )
     moved, left = queues[links[0]] + centers[links[1]], queues[waiting]
-    within = sparse.vstack([moved, left, *[-centers] * tiers]).T
-    onward = sparse.vstack([0 * moved, -left * carried, *[0 * centers] * tiers]).T
+    within = sparse.vstack([moved, left, *[-centers] * reserve]).T
+    onward = sparse.vstack([0 * moved, -left * carried, *[0 * centers] * reserve]).T
     matrix = sparse.kron(sparse.eye_array(slots), within, "csc")
     matrix += sparse.kron(sparse.eye_array(slots, k=-1), onward, "csc")
     matrix.eliminate_zeros()

@@ -118,7 +118,7 @@ class Picture:
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
 
     def _draw_links(self, flows: Array) -> None:
-        """Width stands for the flow, and colour for its share of the most that the link can carry."""
+        """Width stands for the flow, and colour for its share of what the link can carry."""
         capacity = self._network.link_capacity
         present = np.flatnonzero(capacity)
         thickest = min(capacity.max(), max(flows.sum() / 4, flows.max())) or 1.0

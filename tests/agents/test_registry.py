@@ -22,8 +22,7 @@ ARGUMENTS = {"diurnal": SIZE, "dispatch": SIZE | {"deadline": 6, "price_lead": 2
 # Every other agent must play the scenario.
 REFUSED = {
     "diurnal": {"home", "cheapest-now"},
-    "dispatch": {"greedy", "mosp-auto", "mosp-distributed", "static", "offline"}
-    | {"rl", "virtual-queue"},
+    "dispatch": {"greedy", "mosp-auto", "mosp-distributed", "static", "offline"},
 }
 CAUSAL = [name for name in AGENTS if not is_clairvoyant(agent_class(name))]
 PLAYS = [(name, model) for model in REFUSED for name in AGENTS if name not in REFUSED[model]]
@@ -81,12 +80,7 @@ def test_the_kinds_of_agent():
 
 @pytest.mark.parametrize(
     ("name", "model"),
-    [
-        (n, m)
-        for m in REFUSED
-        for n in sorted(REFUSED[m])
-        if n not in ("rl", "virtual-queue", "planner")
-    ],
+    [(n, m) for m in REFUSED for n in sorted(REFUSED[m])],
 )
 def test_an_agent_that_cannot_play_a_model_says_why(name, model):
     with pytest.raises(InputError, match=r"only: it needs|does not allow"):
