@@ -29,6 +29,7 @@ class Account:
         spent: (T,) the bill, or the tonnes emitted where there are no prices.
         emissions: tonnes, or NaN where the intensity is not known.
         late: the share of the work that missed its deadline.
+        backlog: (T,) the units of work that wait after each slot.
         unserved: the share of the work that had not run by the end.
         wait: hours, as a mean over all the work.
     """
@@ -37,6 +38,7 @@ class Account:
     spent: Array
     emissions: float
     late: float
+    backlog: Array
     unserved: float
     wait: float
 
@@ -71,6 +73,7 @@ class Books:
                 spent=spent_on(study, curves["cost"], curves.get("emissions", 0.0)),
                 emissions=float(np.sum(curves.get("emissions", np.nan))),
                 late=float(agent.measures["late_share"][0]),
+                backlog=curves["backlog"],
                 unserved=float(curves["backlog"][-1] / total),
                 wait=float(curves["backlog"].sum() / total * study.hours),
             )
@@ -161,8 +164,20 @@ class Books:
         return "", []
 
     def by_period(self, label: str) -> Array:
-        """A policy's saving in each of the `periods`, scaled to a period of the usual length."""
-        saved, spans = self[TODAY].spent - self[label].spent, self.periods[1]
+        """A policy's saving in each of the `periods`, scaled to a period of the usual length.
+
+        Work that is put off into the next period is charged to its own, at the mean price of the
+        extra load that follows. Otherwise putting it off would pass for a saving.
+        """
+        study, spans = self.study, self.periods[1]
+        today, own = self[TODAY], self[label]
+        saved, extra = today.spent - own.spent, np.maximum(own.load - today.load, 0.0)
+        longest = max(1, *map(study.wait, study.classes))
+        for edge in (span.start for span in spans[1:]):
+            load, price = extra[edge : edge + longest], self.signal[edge : edge + longest]
+            if work := (load / study.pue).sum():
+                owed = (own.backlog - today.backlog)[edge - 1] * (load * price).sum() / work
+                saved[edge - 1 : edge + 1] += (-owed, owed)
         return np.array([self.without_dust(saved[span].mean() * spans[0].stop) for span in spans])
 
     def measures(self, label: str) -> dict[str, float]:

@@ -14,6 +14,8 @@ from cloudnet_lab.savings.accounts import BEST, TODAY, Books, spent_on
 
 DEADLINES = (*(m * MINUTE for m in (1, 5, 15, 30)), *(h * HOUR for h in (1, 3, 6, 12, 24, 48)))
 POINTS = 5
+# A latency of this many ms or more stands for no route, and would only stretch the axis.
+NO_ROUTE = 9999
 # The variables of all the curves' programs together: under a minute. Past it, they take a sample.
 CURVE_VARIABLES = 2_000_000
 # Work cannot wait past the end of a sampled stretch, so each is long beside the deadlines.
@@ -120,7 +122,7 @@ def _latency_bounds(study: Study, varied: WorkClass) -> list[float]:
     if study.latency is None:
         return []
     routes = study.latency[varied.shares > 0]
-    found = np.sort(routes[(routes > 0) & np.isfinite(routes)])
+    found = np.sort(routes[(routes > 0) & (routes < NO_ROUTE)])
     if not len(found):
         return []
     picked = np.quantile(found, np.linspace(0, 1, POINTS + 1)[1:], method="lower")

@@ -29,6 +29,7 @@ MEANINGS = (
     "the limit: the best plan for one who knew the whole future. It could not be run live.",
 )
 MOST_NAMED_CLASSES = 4
+ENOUGH_DATA = 14 * DAY
 # A smaller change in emissions would be shown as 0.0%.
 SAME = 0.0005
 # A period that holds this share of a saving, and this many times its fair share, is a spike.
@@ -43,7 +44,8 @@ def answer(books: Books) -> tuple[str, ...]:
         _overload(books),
         [_situation(books), *_freedoms(books.study)],
         _savings(books),
-        [*_lateness(books), *emissions_change(books), *_peak(books), *_spike(books)],
+        [*_lateness(books), *emissions_change(books), *_peak(books)],
+        [*_spike(books), *_brevity(books)],
     ]
     return tuple(" ".join(sentences) for sentences in paragraphs if sentences)
 
@@ -78,17 +80,20 @@ def _overload(books: Books) -> list[str]:
 
 
 def _situation(books: Books) -> str:
-    study, total = books.study, float(books[TODAY].spent.sum())
+    study, total = books.study, books.without_dust(books[TODAY].spent.sum())
     span = f"Over {span_text(len(study.work) * study.slot)}"
     if books.result.times is not None:
         span += f" from {date_of(books, 0)}"
     homes = counted(len(set(study.centers.home)), "center")
     if not study.sized:
         return f"{span}, this work runs at {homes}."
-    outcome = "emits" if study.prices is None else "its energy bill is"
+    outcome = f"emits {books.amount(total)}"
+    if study.prices is not None:
+        mean = total / (study.mean_power * study.hours * len(study.work))
+        outcome = f"its energy bill is {books.amount(total)} ({books.amount(mean)} per MWh)"
     return (
         f"{span}, this work draws {power_text(study.mean_power)} on average at {homes}, and today "
-        f"{outcome} {books.amount(total)}."
+        f"{outcome}."
     )
 
 
@@ -213,6 +218,16 @@ def _spike(books: Books) -> list[str]:
     ]
 
 
+def _brevity(books: Books) -> list[str]:
+    study = books.study
+    if len(study.work) * study.slot >= ENOUGH_DATA or not books[BEST].wait:
+        return []
+    return [
+        "This is little data. The planner starts with no history and learns as it goes, so give "
+        "several weeks or more for a figure to rely on."
+    ]
+
+
 def answer_table(books: Books) -> Table:
     """A row a policy. Where the size of the work is not known, figures are shares of today's."""
     study, today, rows = books.study, books[TODAY], []
@@ -239,11 +254,8 @@ def answer_table(books: Books) -> Table:
         rows.append(row)
     terms = ["The mean wait is over all the work, and the peak over all the centers together."]
     if not study.sized:
-        terms.append(
-            "The bill, emissions and peak are shares of today's."
-            if books.in_percent
-            else "Emissions and peak are shares of today's."
-        )
+        shares = [k for k in ("bill", "emissions") if rows[0].get(k, "").endswith("%")]
+        terms.append(f"As shares of today's: {', '.join([*shares, 'peak load'])}.")
     elif study.prices is not None and not study.price_unit.currency:
         terms.append("Money is in the currency of the prices.")
     return Table(list(rows[0]), [list(r.values()) for r in rows], notes=(*MEANINGS, *terms))

@@ -29,7 +29,7 @@ from cloudnet_lab.savings.example import example_options
 # The keys of each file's table. As options they stand behind its name: `prices_unit`.
 FILE_KEYS = {
     **{r: ("column", *TraceOptions.__dataclass_fields__, *own) for r, own in TRACE_KEYS.items()},
-    "latency": (*LATENCY_OPTIONS, "unit"),
+    "latency": ("column", *LATENCY_OPTIONS, "unit"),
 }
 _OWN_KEYS = (*TOP_KEYS, *SHARED_OPTIONS, "home", "work", "outage", "center")
 

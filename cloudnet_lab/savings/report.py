@@ -78,7 +78,7 @@ def _periods(books: Books) -> Section | None:
         f"from {date_of(books, spans[int(saved.argmax())].start)}, it saves {text(saved.max())}. "
         f"It loses in {np.count_nonzero(saved < 0) or 'none'} of the {len(spans)} {name}s."
     )
-    caption = f"Work counts in the {name} in which it runs, so some passes from one to the next."
+    caption = f"Work that waits into the next {name} is charged to its own, at an estimated price."
     if spans[-1].stop % spans[0].stop:
         caption += f" The last bar covers the rest of the data too, and is scaled to one {name}."
     title = f"{name.capitalize()} by {name}"

@@ -16,7 +16,16 @@ FORMAT = 2
 MODEL = "dispatch"
 # Each trace, with its keys beside `file` and the reader's options.
 TRACE_KEYS = {"prices": ("unit",), "arrivals": ("unit",), "carbon": ("unit", "price", "billed")}
-LATENCY_OPTIONS = ("sheet", "delimiter", "decimal", "encoding", "header_row", "rename")
+LATENCY_OPTIONS = (
+    "columns",
+    "missing",
+    "sheet",
+    "delimiter",
+    "decimal",
+    "encoding",
+    "header_row",
+    "rename",
+)
 # These make two classes of work, in place of tables [[work]].
 TWO_CLASS_KEYS = ("flexible", "deadline", "max_latency", "urgent_latency", "move")
 # At the top, these hold for every center that does not set its own.
@@ -24,7 +33,7 @@ CENTER_KEYS = ("capacity", "headroom", "pue", "transfer_price")
 CHARGES = ("holding_cost", "late_cost", "leftover_cost")
 TOP_KEYS = ("name", "power", "price_lead", "row_length", *TWO_CLASS_KEYS, *CENTER_KEYS, *CHARGES)
 _TABLE_KEYS = {
-    "latency": ("file", "unit", *LATENCY_OPTIONS),
+    "latency": ("file", "unit", "column", *LATENCY_OPTIONS),
     "work": ("name", "share", "deadline", "reach"),
     "outage": ("center", "start", "end", "capacity"),
 }

@@ -74,25 +74,7 @@ def _pairs(
 ) -> tuple[Pairs, dict[str, str], dict[str, str], Sequence[Column]]:
     """The latencies, the names of the origins and destinations by key, and the columns read."""
     renamed = {site_key(old): tidy(new) for old, new in reading.options.rename}
-    columns = [c for c in table.columns if c.kind != "blank" or not c.name.startswith("column ")]
-    labels = [column for column in columns if column.kind == "text"]
-    numbers = [column for column in columns if column not in labels]
-    if len(labels) == 2 and len(numbers) == 1:
-        starts, ends = map(_cells, _origin_first(labels))
-        cells = zip(range(len(starts)), ends, _latencies(table, numbers[0], reading), strict=True)
-        found = list(cells)
-    elif labels and numbers:
-        starts, numbers = _cells(labels[0]), columns[columns.index(labels[0]) + 1 :]
-        found = [
-            (row, _UNIT.sub("", column.name) if "(" in column.name else column.name, value)
-            for column in numbers
-            for row, value in enumerate(_latencies(table, column, reading))
-        ]
-    else:
-        raise InputError(
-            f"{table.name} is no table of latencies. It needs the centers' names along its header "
-            "and down its first column, or three columns: from, to and milliseconds."
-        )
+    starts, found, numbers = _entries(table, reading)
     pairs: Pairs = {}
     origins: dict[str, str] = {}
     destinations: dict[str, str] = {}
@@ -114,6 +96,57 @@ def _pairs(
         pairs |= {(b, a): value for (a, b), value in pairs.items() if not np.isnan(value)}
         origins = destinations = sites
     return pairs, origins, destinations, numbers
+
+
+def _entries(
+    table: Table, reading: Reading
+) -> tuple[list[str], list[tuple[int, str, float]], list[Column]]:
+    """Each row's origin; each cell's row, destination and value; and the columns of those cells."""
+    labels = [column for column in table.columns if column.kind == "text"]
+    numbers = [
+        column
+        for column in table.columns
+        if column.kind == "number" or (column.kind == "blank" and column.name[:7] != "column ")
+    ]
+    if reading.options.columns:
+        numbers = [
+            table.columns[table.find(n, "columns", reading)] for n in reading.options.columns
+        ]
+    if not (labels and numbers):
+        raise InputError(
+            f"{table.name} is no table of latencies. It needs the centers' names along its header "
+            "and down its first column, or three columns: from, to and milliseconds."
+        )
+    headers = {site_key(_destination(column)) for column in numbers}
+    known = [len(headers & set(map(site_key, _cells(column)))) for column in labels]
+    if len(labels) < 2 or any(known) or not _has_pairs(labels):
+        cells = [
+            (row, _destination(column), value)
+            for column in numbers
+            for row, value in enumerate(_latencies(table, column, reading))
+        ]
+        return _cells(labels[int(np.argmax(known))]), cells, numbers
+    if len(numbers) > 1:
+        raise InputError(
+            f"{table.name} has a row for each route, and several columns of numbers: "
+            f"{listing([column.name for column in numbers])}. Choose the latency, as in "
+            f"{reading.option('columns', numbers[0].name)}."
+        )
+    starts, ends = map(_cells, _origin_first(labels[:2]))
+    values = _latencies(table, numbers[0], reading)
+    return starts, list(zip(range(len(starts)), ends, values, strict=True)), numbers
+
+
+def _has_pairs(labels: Sequence[Column]) -> bool:
+    """Whether the first two columns of names are an origin and a destination."""
+    first, second = (_cells(column) for column in labels[:2])
+    named = set(words_of(f"{labels[0].name} {labels[1].name}")) & _DESTINATION_WORDS
+    return bool(named or set(first) & set(second) or len(set(first)) < len(first))
+
+
+def _destination(column: Column) -> str:
+    """A header, without a unit in brackets."""
+    return _UNIT.sub("", column.name) if column.name.endswith((")", "]")) else column.name
 
 
 def _cells(column: Column) -> list[str]:
@@ -161,7 +194,11 @@ def _unit(
         if str(given) not in MILLISECONDS:
             raise InputError(f"The unit of the latencies is {quoted(str(given))}. Give {choices}.")
         return MILLISECONDS[str(given)]
-    headers = [c.name for c in (table.columns[0], *columns) if len(columns) == 1 or "(" in c.name]
+    headers = [
+        c.name
+        for c in (table.columns[0], *columns)
+        if len(columns) == 1 or _destination(c) != c.name
+    ]
     texts = [*headers, *(cell for column in columns for cell in column.sample)]
     marked = {match[1].lower() for text in texts if (match := _UNIT.search(text))}
     known = used[used > 0]

@@ -207,8 +207,12 @@ def _carbon(
 
 
 def _price_lead(top: Settings, slot: int, what: str) -> int:
-    sentence = f"{what} are known for the current slot only, and forecast beyond it"
-    return max(1, top.assume("price_lead", quantities.length, "0", sentence) // slot)
+    if "price_lead" not in top.table:
+        top.assumed.append(
+            f"{what} are known for the current slot only, and forecast beyond it. If they are "
+            f"published a day ahead, give {top.option('price_lead', '12h')}."
+        )
+    return max(1, top.get("price_lead", quantities.length, 0) // slot)
 
 
 def _waiting(top: Settings, study: Study) -> Sequence[str]:

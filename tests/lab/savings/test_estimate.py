@@ -92,6 +92,13 @@ def test_one_spike_is_not_passed_off_as_a_trend():
     assert "of the saving comes from the one day from 2024-01-03" in said(found)
 
 
+def test_work_that_is_put_off_into_the_next_day_is_no_saving_of_its_own_day():
+    # Prices fall only after each day's 24th and 23rd hour, by 1 and by 1.5, and 1 MW may wait.
+    prices = np.r_[np.linspace(40, 51, 24), np.linspace(50, 50.5, 23), 49]
+    found = estimate_savings(frame(a=prices), frame(a=[1] * 48), power="4MW", **WAITING)
+    np.testing.assert_allclose(found._books.by_period("hindsight"), [1, 1.5])
+
+
 def test_every_default_is_listed_and_nothing_that_was_given():
     demand = frame(a=[5] * 4, b=[5] * 4)
     keys = {"power": "1MW", "flexible": 30, "deadline": timedelta(hours=1), "headroom": "30%"}

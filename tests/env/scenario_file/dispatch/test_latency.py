@@ -31,6 +31,7 @@ def latency(save):
         "from,a (ms),b (ms),c (ms)\na,1,12,30\nb,14,1,50\nc,31,52,1\n",
         "from,to,ms\na,b,12\na,c,30\nb,a,14\nb,c,50\nc,a,31\nc,b,52\n",
         "dst,src,rtt\nb,a,12\nc,a,30\na,b,14\nc,b,50\na,c,31\nb,c,52\n",
+        "a,b,c,from,remarks\n1,12,30,a,new\n14,1,50,b,old\n31,52,1,c,old\n",
         pd.DataFrame(RIGHT, SITES, SITES).iloc[::-1, [1, 2, 0]],
     ],
 )
@@ -75,6 +76,7 @@ def test_seconds_are_asked_about_and_then_converted(latency):
         ("from,a,b,c\na,1,2,3\nb,3,1,4\nc,3,4,1\nb,9,1,4\n", "row 5: there is a second"),
         ("from,a,b,c\na,1,slow,3\nb,3,1,4\nc,3,4,1\n", "'slow'"),
         ("a,b,c\n1,2,3\n3,1,4\n3,4,1\n", "down its first column"),
+        ("from,to,p50,p99\na,b,1,2\nb,a,3,4\n", "--latency-column p50"),
         ("a\nb\n", "no table of latencies"),
     ],
 )
