@@ -5,13 +5,19 @@ import unicodedata
 
 from cloudnet_env.names import plain
 
-# With booktabs the rules are its own. pdfLaTeX stops at a letter that it lacks, so there such a
-# letter is spelled out.
+# With booktabs the rules are its own.
 PREAMBLE = (
     r"\providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}"
     r"\providecommand{\bottomrule}{\hline}"
 )
+# pdfLaTeX stops at a letter that it lacks, so there such a letter is spelled out.
 UNICODE_PREAMBLE = r"\providecommand{\unicodeor}[2]{\ifdefined\Umathcode#1\else#2\fi}"
+# Sets box 0 in the middle of the line, and shrinks it to fit if graphicx is loaded.
+FITTED_BOX = (
+    r"\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi"
+    "\n"
+    r"\makebox[\linewidth]{\usebox0}\par\smallskip\raggedright"
+)
 
 _GREEK = (
     "αalpha βbeta γgamma δdelta εepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu µmu νnu ξxi "

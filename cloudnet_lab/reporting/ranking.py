@@ -199,7 +199,7 @@ def _notes(result: Record) -> list[str]:
     notes = [usual.meaning]
     if usual.marks_frontier:
         x, y = (column.heading for column in usual.frontier)
-        notes.append(f"An agent is on the frontier if no causal one has both less {x} and {y}.")
+        notes.append(f"An agent is on the frontier if no causal one beats it in both {x} and {y}.")
     if any(agent.clairvoyant for agent in result.agents.values()):
         notes.append(CLAIRVOYANT_NOTE)
     notes += _best_score_notes(result)

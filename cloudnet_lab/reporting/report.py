@@ -26,10 +26,10 @@ from cloudnet_lab.running.record import Record
 from cloudnet_lab.running.statistics import means_of
 
 CAPTIONS = {
-    "cost": "Operating cost per slot so far. It leaves out any charge for waiting work. "
+    "cost": "Cost per slot so far, without any charge for what is left waiting. "
     "The first tenth of the slots does not set the axis.",
     "regret": "Cost so far, above that of each slot's own optimum. It can be negative.",
-    "fit": "The size of the work that is owed on balance. Serving early offsets it.",
+    "fit": "The constraints' excess on balance, such as work that is owed. Slack offsets it.",
     "violation": "Every constraint's excess, summed so far. Slack never offsets it.",
     "late": "Work waiting past its deadline, per slot so far.",
     "backlog": "Work waiting in all the queues, per slot so far.",

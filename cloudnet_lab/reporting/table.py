@@ -7,7 +7,13 @@ from dataclasses import dataclass
 from rich.cells import cell_len
 
 from cloudnet_env.names import plain
-from cloudnet_lab.reporting.latex import PREAMBLE, UNICODE_PREAMBLE, latex_number, latex_text
+from cloudnet_lab.reporting.latex import (
+    FITTED_BOX,
+    PREAMBLE,
+    UNICODE_PREAMBLE,
+    latex_number,
+    latex_text,
+)
 
 
 @dataclass(frozen=True)
@@ -62,8 +68,8 @@ class Table:
         """The table for a paper.
 
         Returns:
-            A `table` environment to `\\input`. It needs no package, and has the rules of booktabs
-            where that is loaded.
+            A `table` environment to `\\input`. It needs no package. With booktabs it has that
+            package's rules, and with graphicx a wide table shrinks to the line.
         """
 
         def line(row: Sequence[str]) -> str:
@@ -74,13 +80,14 @@ class Table:
         body = [
             *[rf"\caption{{{latex_text(self.title)}}}"] * bool(self.title),
             r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\smallskip",
-            rf"\begin{{tabular}}{{{columns}}}",
+            rf"\sbox0{{\begin{{tabular}}{{{columns}}}",
             r"\toprule",
             line(self.header),
             r"\midrule",
             *map(line, self.rows),
             r"\bottomrule",
-            r"\end{tabular}\par\smallskip\raggedright",
+            r"\end{tabular}}",
+            FITTED_BOX,
             *(rf"{latex_text(note)}\par" for note in self.notes),
         ]
         unicode = [UNICODE_PREAMBLE] * any(r"\unicodeor" in text for text in body)

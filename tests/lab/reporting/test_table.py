@@ -15,7 +15,7 @@ TABLE = Table(["agent", "cost ± 95%"], [[n, "-1.5 ± 2e-07"] for n in NAMES], "
 
 def test_latex_has_the_cells_and_true_minus_signs():
     lines = Table(["a", "b"], [["x-1", "-2e-07"], ["y_1", "–"]]).latex().splitlines()
-    assert lines[lines.index(r"\begin{tabular}{lr}") + 2 :][:4] == [
+    assert lines[lines.index(r"\sbox0{\begin{tabular}{lr}") + 2 :][:4] == [
         r"a & b \\",
         r"\midrule",
         r"x-1 & $-$2e-07 \\",
