@@ -7,8 +7,17 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = ROOT / "tests" / "fixtures" / "reference"
+
+
+def agree(agents: dict[str, Any], agent: str, measure: str, right: float) -> None:
+    """Stop unless a summary has the right value."""
+    found = agents[agent][measure]["mean"]
+    if not math.isclose(found, right, rel_tol=1e-6):
+        sys.exit(f"{agent} has {measure} {found}, not {right}")
 
 
 def check(folder: Path, requirement: str) -> None:
@@ -24,11 +33,15 @@ def check(folder: Path, requirement: str) -> None:
     if data := os.environ.get("CLOUDNET_TEST_DATA"):
         scenario = Path(data, "wikipedia-2024", "scenario.toml")
         found = json.loads(run("cloudnet", "compare", scenario, "--json"))["agents"]
-        expected = json.loads((ROOT / "tests" / "reference" / "expected.json").read_text())
+        expected = json.loads((REFERENCE / "expected.json").read_text())
         for agent in ("mosp", "per-slot", "static", "offline", "hindsight"):
-            figure, value = next(iter(expected["wikipedia-2024"][agent].items()))
-            if not math.isclose(found[agent][figure]["mean"], value, rel_tol=1e-6):
-                sys.exit(f"{agent} has {figure} {found[agent][figure]['mean']}, not {value}")
+            agree(found, agent, *next(iter(expected["wikipedia-2024"][agent].items())))
+        files = Path(data, "six-regions-2022")
+        given = "--prices", files / "prices.csv", "--arrivals", files / "requests.csv"
+        study = run("cloudnet", "savings", *given, "--power", "10MW", "--flexible", "40%", "--json")
+        expected = json.loads((REFERENCE / "dispatch.json").read_text())
+        for agent, values in expected["six-regions-2022 stay"].items():
+            agree(json.loads(study)["agents"], agent, "score", values["score"])
     print(f"{requirement} installs and runs")
 
 

@@ -60,7 +60,11 @@ def test_where_costs_tie_it_stays_home_and_does_not_wait():
 
 
 def test_each_longer_lead_captures_more():
-    facts = daily(150, 0.3) | {"center_capacity": 2, "deadline": [0, 12]}
+    facts = daily(150, 0.3) | {
+        "arrivals": daily(150, 0.03)["arrivals"],
+        "center_capacity": 2,
+        "deadline": [0, 12],
+    }
     captured = [played(dispatch_scenario(**facts, price_lead=n))["captured"][0] for n in (0, 1, 24)]
     assert 0.5 < captured[0] < captured[1] < 0.97 < captured[2]
 
@@ -111,7 +115,11 @@ def test_past_readings_give_it_what_it_would_have_learned():
 
 
 def test_a_users_own_forecast_counts_as_a_lead():
-    facts = daily(60, 0.5) | {"center_capacity": 2, "deadline": [0, 12]}
+    facts = daily(60, 0.5) | {
+        "arrivals": np.full((60, 2), 0.5),
+        "center_capacity": 2,
+        "deadline": [0, 12],
+    }
     told = played(dispatch_scenario(**facts), price_forecast=facts["prices"], lookahead=48)
     assert told["score"] == pytest.approx(
         played(dispatch_scenario(**facts, price_lead=60))["score"]
