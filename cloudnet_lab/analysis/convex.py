@@ -63,4 +63,4 @@ def _slack(problem: ConvexProblem, thetas: Array) -> float:
         slot, row = np.unravel_index(g.argmax(), g.shape)
         return g[slot, row, None], problem.functions.call("jacobian", x, thetas[slot, None])[:, row]
 
-    return -float(worst(problem.minimise(worst, problem.domain.middle)[None])[0][0])
+    return -float(worst(problem.minimise(worst, problem.domain.first_guess)[None])[0][0])

@@ -149,13 +149,13 @@ def _points(entries: list[dict[str, list[Any]]]) -> list[dict[str, Any]]:
     return list(points.values())
 
 
-def _scenario(
-    point: dict[str, Any], folder: Path, load: Callable[[Any], Scenario]
-) -> ScenarioPoint:
-    source = point.pop("name")
+def _scenario(point: dict[str, Any], folder: Path, load: Callable[..., Scenario]) -> ScenarioPoint:
+    source, download = point.pop("name"), point.pop("download", False)
+    if not isinstance(download, bool):
+        raise InputError(f"download must be true or false, not {download!r}")
     name = source.name if isinstance(source, Scenario) else str(source)
     if isinstance(source, str | os.PathLike) and name not in SYNTHETIC:
-        source = load(folder / source if Path(source).suffix else source)
+        source = load(folder / source if Path(source).suffix else source, download=download)
     return ScenarioPoint(name, source, point)
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,7 @@ class Keys:
         # A built-in agent is known by its name, until it is revised.
         changed = code.modules or any(base.__name__ in REVISIONS for base in spec.cls.__mro__)
         lead = name, files_key(spec), *[code.key] * bool(changed)
-        others = {k: v for k, v in spec.parameters.items() if not names_files(k, v)}
+        others = {k: v for k, v in _played_with(spec).items() if not names_files(k, v)}
         whole = self._reach(lambda contents: (*lead, *contents.named(others)))
         return whole.key, code.modules | whole.modules
 
@@ -86,6 +87,13 @@ class Keys:
         reach = Reach(self._sources, walk, REVISIONS, imports)
         self._own += [reach] * bool(reach.modules)
         return reach
+
+
+def _played_with(spec: AgentSpec) -> dict[str, Any]:
+    """Its parameters, less what only training needed. A bad one fails later, in its own runs."""
+    with suppress(InputError):
+        return spec.for_workers().parameters
+    return spec.parameters
 
 
 def _revised(episode: Episode) -> list[str]:

@@ -1,5 +1,6 @@
 """The measures of every run of a grid."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SCENARIO_COLUMNS = ("horizon", "mapping_nodes", "data_centers", "network_seed")
+# The entry of a stored run that names what it shared with other runs.
+SHARED = "shared state"
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,13 @@ class Setup:
     Attributes:
         problem: its own, or that of a scenario that differs only in `network_seed`.
         notes: what holds for every result on it.
+        stated: for each setting, what its agent says of its own method.
         optima: a value for each seed that has one, by yardstick and entry.
     """
 
     problem: Problem
     notes: tuple[str, ...]
+    stated: tuple[tuple[str, ...], ...] = ()
     optima: dict[tuple[str, str], list[float]] = field(default_factory=dict)
 
 
@@ -43,6 +48,7 @@ class Runs:
         failures: the cause of each failed run, by the `run` column of the table.
         reused: how many runs were found in the folder, and so not played again.
         unsolved: by a run's (scenario, agent, seed), why each of its missing yardsticks failed.
+        shared: by a setting's place, the names of what its runs share and may have changed.
     """
 
     def __init__(
@@ -61,6 +67,7 @@ class Runs:
         self._leading = tuple(dict.fromkeys((*own, *MEASURES)))
         self.measures: dict[str, Array] = {n: np.full(grid.shape, np.nan) for n in self._leading}
         self.unsolved: dict[tuple[int, ...], dict[str, str]] = {}
+        self.shared: defaultdict[int, set[str]] = defaultdict(set)
         self.failures: dict[str, str] = {}
         self.done = np.zeros(grid.shape, dtype=bool)
         self.reused = self.damaged = 0
@@ -101,19 +108,22 @@ class Runs:
         Args:
             runs: the measures of each by name, under its key.
         """
-        for key, values in runs.items():
-            for place in self._places(key):
-                self._set(place, values)
+        placed = [(place, values) for key, values in runs.items() for place in self._places(key)]
+        self._set(placed)
 
-    def _set(self, place: int, values: dict[str, Any]) -> None:
-        self.done.flat[place] = True
-        for name, value in values.items():
-            if name == UNSOLVED:
-                self.unsolved[tuple(map(int, np.unravel_index(place, self.grid.shape)))] = value
-                continue
+    def _set(self, runs: list[tuple[int, dict[str, Any]]]) -> None:
+        """Take runs by their places in the flat grid, a measure at a time."""
+        places = [place for place, _ in runs]
+        self.done.flat[places] = True
+        for name in set().union(*(values for _, values in runs)) - {UNSOLVED, SHARED}:
             if name not in self.measures:
                 self.measures[name] = np.full(self.grid.shape, np.nan)
-            self.measures[name].flat[place] = value
+            self.measures[name].flat[places] = [values.get(name, np.nan) for _, values in runs]
+        for place, values in runs:
+            if UNSOLVED in values or SHARED in values:
+                where = tuple(map(int, np.unravel_index(place, self.grid.shape)))
+                self.shared[where[1]].update(values.get(SHARED, ()))
+                self.unsolved |= {where: values[UNSOLVED]} if UNSOLVED in values else {}
 
     def measure_against(self, scenario: int, by_seed: Sequence[Yardsticks]) -> None:
         """Take a scenario's yardsticks, and fill in what its runs were stored without.
@@ -134,7 +144,7 @@ class Runs:
                 totals["regret"] = horizon * (totals["mean_cost"] - optima["per-slot"]["mean_cost"])
             missing = {UNSOLVED: optima[UNSOLVED]} if UNSOLVED in optima else {}
             found = measures(Run(totals, {}), optima, horizon) | missing
-            self._set(int(np.ravel_multi_index(place, self.grid.shape)), found)
+            self._set([(int(np.ravel_multi_index(place, self.grid.shape)), found)])
 
     def fail(self, key: str, cause: str) -> None:
         """Take the cause of a failed run.

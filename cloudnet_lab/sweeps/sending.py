@@ -3,7 +3,7 @@
 import pickle
 import tempfile
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -63,14 +63,17 @@ def outcomes(
 def _work(task: Task, parcel: Parcel | None, pool: Workers) -> Work:
     """What to submit for a task. A worker on another machine gets its agents' files too."""
     remote = not isinstance(pool, LocalWorkers)
-    if isinstance(pool, ThisProcess) or not (parcel or remote):
+    plain = not (parcel or remote or any(hasattr(spec.cls, "for_workers") for spec in task.specs))
+    if isinstance(pool, ThisProcess) or plain:
         return task
     paths = [path for spec in task.specs for path in given_files(spec).values()]
     files = {path: read_files(path) for path in paths if remote}
     try:
-        packed = (parcel or Parcel({}, {})).pack(_respecified(task, {}), by_value=remote)
+        packed = (parcel or Parcel({}, {})).pack(
+            _respecified(task, AgentSpec.for_workers), by_value=remote
+        )
     except Exception as error:
-        return partial(_refuse, f"It cannot be sent to a worker: {reason(error)}")
+        return partial(_refuse, reason(error))
     return partial(run_packed, __version__, pickle.dumps(parcel), packed, files)
 
 
@@ -101,20 +104,20 @@ def run_packed(version: str, wrapping: bytes, packed: bytes, files: Files) -> Ou
             for name, content in contents.items():
                 (place / name).write_bytes(content)
         try:
-            values, reads = _respecified(pickle.loads(packed), places)()
+            values, reads = _respecified(pickle.loads(packed), partial(_moved, places))()
         except Exception as error:
             # The class of the user's own error may not be known where it is sent.
             raise CloudNetError(reason(error)) from None
     return Outcome(values, {p: digest for p, digest in reads.items() if SCRATCH not in p})
 
 
-def _respecified(task: Task, places: dict[str, Path]) -> Task:
-    """The task with each agent named by its class, and its files at their new places."""
+def _moved(places: dict[str, Path], spec: AgentSpec) -> AgentSpec:
+    """The spec with its files at their new places."""
+    paths = {k: str(v) for k, v in spec.parameters.items() if isinstance(v, str | Path)}
+    new = {k: str(places[path]) for k, path in paths.items() if path in places}
+    return replace(spec, parameters=spec.parameters | new)
 
-    def moved(spec: AgentSpec) -> AgentSpec:
-        paths = {k: str(v) for k, v in spec.parameters.items() if isinstance(v, str | Path)}
-        new = {k: str(places[path]) for k, path in paths.items() if path in places}
-        return AgentSpec(spec.label, spec.cls, spec.parameters | new)
 
-    specs = {id(spec): moved(spec) for spec in task.specs}
+def _respecified(task: Task, change: Callable[[AgentSpec], AgentSpec]) -> Task:
+    specs = {id(spec): change(spec) for spec in task.specs}
     return replace(task, items=tuple(replace(i, spec=specs.get(id(i.spec))) for i in task.items))

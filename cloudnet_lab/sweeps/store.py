@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -39,10 +38,8 @@ class Store:
         path = self.folder / f"{kind}-{name}"
         partial = path.with_suffix(".partial")
         try:
-            with partial.open("wb") as file:
-                file.write(_checksum(body) + b"\n" + body)
-                file.flush()
-                os.fsync(file.fileno())
+            # An fsync would keep workers waiting. The checksum finds a file that a power cut tore.
+            partial.write_bytes(_checksum(body) + b"\n" + body)
             partial.replace(path)
         except OSError as error:
             partial.unlink(missing_ok=True)

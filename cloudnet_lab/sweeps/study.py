@@ -10,7 +10,7 @@ from agents.registry import is_clairvoyant
 from cloudnet_env.checks import Array
 from cloudnet_env.problem import Problem
 from cloudnet_lab.reporting.ranking import shortfall_notes
-from cloudnet_lab.running.caveats import caveat_notes, unsolved_notes
+from cloudnet_lab.running.caveats import caveat_notes, shared_note, unsolved_notes
 from cloudnet_lab.running.conventions import Convention, convention
 from cloudnet_lab.running.measures import UNSOLVED
 from cloudnet_lab.running.spec import AgentSpec
@@ -26,6 +26,7 @@ class Study:
         problem: that of the first of them.
         optima: the mean values of each yardstick.
         facts: the notes of the scenarios themselves.
+        stated: for each setting, the notes on its agent.
         unsolved: a note for each yardstick that is missing.
     """
 
@@ -35,6 +36,7 @@ class Study:
     problem: Problem
     optima: dict[str, dict[str, float]]
     facts: tuple[str, ...]
+    stated: tuple[tuple[str, ...], ...]
     unsolved: tuple[str, ...]
 
     @property
@@ -91,7 +93,8 @@ class Study:
             }
 
         shown = {self.specs[row].label: known(row) for row in rows}
-        caveats = caveat_notes(self.problem, shown, self.optima)
+        caveats = [note for row in rows for note in self.stated[row]]
+        caveats += caveat_notes(self.problem, shown, self.optima)
         others = set(range(len(self.specs))) - set(rows)
         if count := sum(bool(self.problem.caveats(known(row))) for row in others):
             caveats.append(
@@ -128,6 +131,13 @@ def _study(result: Runs, title: str, places: list[int]) -> Study:
     failed = [
         (seeds[k], {UNSOLVED: why}) for (i, _, k), why in result.unsolved.items() if i in places
     ]
+
+    def stated(row: int) -> tuple[str, ...]:
+        notes = [note for setup in setups if setup.stated for note in setup.stated[row]]
+        if names := result.shared.get(row):
+            notes.append(shared_note(result.grid.specs[row].label, names))
+        return tuple(dict.fromkeys(notes))
+
     return Study(
         title + f", mean of {len(places)} networks" * (len(places) > 1),
         result.grid.specs,
@@ -135,5 +145,6 @@ def _study(result: Runs, title: str, places: list[int]) -> Study:
         setups[0].problem,
         dict(optima),
         tuple(dict.fromkeys(note for setup in setups for note in setup.notes)),
+        tuple(map(stated, range(len(result.grid.specs)))),
         tuple(unsolved_notes([*failed, *((seed, {}) for seed in seeds)])),
     )

@@ -9,11 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from cloudnet_env.episode import Episode
 from cloudnet_env.scenario import Scenario
+from cloudnet_lab.running.isolation import run_parameters, shared_state
 from cloudnet_lab.running.measures import UNSOLVED, measures, yardsticks
 from cloudnet_lab.running.runner import Job, play
 from cloudnet_lab.running.spec import AgentSpec
 from cloudnet_lab.sweeps.keys import given_files
 from cloudnet_lab.sweeps.own_code.reads import Digests, files_read
+from cloudnet_lab.sweeps.runs import SHARED
 
 
 class Outcome(NamedTuple):
@@ -93,12 +95,20 @@ class Task:
             for item in self.items
             if item.spec
         ]
+        own = [spec for spec in self.specs if self.modules or not spec.is_fixed]
+        before = [shared_state(spec.cls, spec.parameters) for spec in own]
+        runs = play(self.scenario, jobs, False)
+        touched = {}
+        for spec, was in zip(own, before, strict=True):
+            changed = dict(shared_state(spec.cls, spec.parameters).items() - was.items())
+            touched[id(spec)] = sorted({*changed, *run_parameters(spec.cls, spec.parameters)[1]})
         outcome = {}
-        for item, job, run in zip(self.items, jobs, play(self.scenario, jobs, False), strict=True):
+        for item, job, run in zip(self.items, jobs, runs, strict=True):
             known = self.solved.get(item.seed)
             optima = known["yardsticks"] if known else yardsticks(job.episode, self.limit)
-            missing = {UNSOLVED: optima[UNSOLVED]} if UNSOLVED in optima else {}
-            outcome[item.key] = measures(run, optima, self.scenario.horizon) | missing
+            doubts = {UNSOLVED: optima.get(UNSOLVED), SHARED: touched.get(id(job.spec))}
+            outcome[item.key] = measures(run, optima, self.scenario.horizon)
+            outcome[item.key] |= {name: found for name, found in doubts.items() if found}
         return outcome
 
     def halves(self) -> list["Task"]:

@@ -11,7 +11,7 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.problem import Problem
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running import provenance
-from cloudnet_lab.running.caveats import scenario_notes
+from cloudnet_lab.running.caveats import agent_notes, scenario_notes
 from cloudnet_lab.running.conventions import convention
 from cloudnet_lab.running.measures import UNSOLVED, Yardsticks
 from cloudnet_lab.running.runner import batch_key, batch_size, episodes_at_once
@@ -54,9 +54,10 @@ class Work:
             self._scenario_modules.append(modules)
             self._adaptive.append(scenario.adaptive)
             settings.append(provenance.setting(scenario))
-            parameters.append([_used(spec, scenario) for spec in grid.specs])
+            used, stated = zip(*(_built(spec, scenario) for spec in grid.specs), strict=True)
+            parameters.append(list(used))
             problem = problems.setdefault(point.family, scenario.problem)
-            setups.append(Setup(problem, scenario_notes(scenario)))
+            setups.append(Setup(problem, scenario_notes(scenario), stated))
         keys = [
             run_key(episode, seed, agent)
             for episodes in self._episodes
@@ -96,7 +97,9 @@ class Work:
                 self.result.fail(task.items[0].key, outcome)
             else:
                 self._check_unchanged(task)
-                store.write("runs", provenance.digest(outcome)[:24], *outcome)
+                store.write(
+                    "runs", provenance.digest((*outcome.values, outcome.reads))[:24], *outcome
+                )
                 self.result.record(outcome.values)
             tick(len(task.items))
 
@@ -190,8 +193,10 @@ def _none_solved(task: Task, why: str) -> Yardsticks:
     return {UNSOLVED: dict.fromkeys(names, why)}
 
 
-def _used(spec: AgentSpec, scenario: Scenario) -> dict[str, Any]:
+def _built(spec: AgentSpec, scenario: Scenario) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """The parameters that an agent settles on, and what it says of its own method."""
     # An agent that cannot be built is recorded as a failed run, with its cause, when it is played.
     with suppress(Exception):
-        return spec.used(spec.build(scenario, scenario.draw))
-    return {name: describe(value) for name, value in spec.parameters.items()}
+        agent = spec.build(scenario, scenario.draw)
+        return spec.used(agent), tuple(agent_notes(spec.label, agent))
+    return {name: describe(value) for name, value in spec.parameters.items()}, ()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cloudnet_env.checks import Array, unknown
-from cloudnet_lab.reporting.folders import staged
+from cloudnet_lab.reporting.folders import staged, write_editable
 from cloudnet_lab.reporting.ranking import CLAIRVOYANT_NOTE, with_margin
 from cloudnet_lab.reporting.table import Table
 from cloudnet_lab.reporting.text import write_csv
@@ -124,7 +124,7 @@ class Growth:
             figure = self.plot()
             save_figure(figure, png)
             save_figure(figure, pdf)
-            tex.write_text(self.table().latex() + "\n", encoding="utf-8")
+            write_editable(Path(folder, tex.name), self.table().latex(), stage)
             write_csv(csv, header, rows)
         return Path(folder)
 

@@ -110,6 +110,9 @@ class Contents:
             yield from self.parts((kind, value.__func__))
         elif isinstance(value, property):
             yield from self.parts((value.fget, value.fset))
+        elif top_level(kind.__module__) == "torch" and hasattr(kind, "numpy"):
+            # A tensor's pickle holds its address.
+            yield from self.parts(value.detach().cpu().double().numpy())
         elif kind.__module__ in INERT and not isinstance(value, io.BytesIO | io.StringIO):
             yield kind.__name__
         elif "__wrapped__" in getattr(value, "__dict__", ()) and not self._is_own(kind.__module__):

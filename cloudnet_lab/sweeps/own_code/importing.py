@@ -93,7 +93,7 @@ class _Loader(SourceFileLoader):
 def pickled(value: Any) -> bytes | None:
     """`value` as a pickle, or None if it has none."""
     with suppress(Exception):
-        return cloudpickle.dumps(value)
+        return cloudpickle.dumps(value, protocol=5)
     return None
 
 

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 import cloudpickle
 
+from cloudnet_lab.running.workers import packed
 from cloudnet_lab.sweeps.own_code.importing import Held, imported_from, pickled
 from cloudnet_lab.sweeps.own_code.reads import ReadLog, watching
 from cloudnet_lab.sweeps.own_code.sources import Source, top_level
@@ -64,9 +65,9 @@ class Parcel:
                 for name in self.sources.keys() & sys.modules.keys() - registered:
                     cloudpickle.register_pickle_by_value(sys.modules[name])
                     undo.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-                if packed := pickled(work):
-                    return packed
-        return cloudpickle.dumps(work)
+                if copied := pickled(work):
+                    return copied
+        return packed(work, "The run")
 
     @contextmanager
     def opened(self) -> Iterator[None]:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from playing import small_arrays
 
+from agents import MOSP
 from cloudnet_env import Scenario, SolverError
 from cloudnet_env.cloud import CloudProblem
 from cloudnet_lab import compare, sweep
@@ -50,6 +51,32 @@ def test_the_notes_and_caveats_are_those_of_a_comparison(tmp_path):
 def test_a_caveat_of_a_setting_that_is_not_shown_is_counted(tmp_path):
     result = run(tmp_path, {"name": paid_to_serve()}, {"name": "odg", "mu": [0.5, 1, 2]})
     assert "not shown, and have a caveat: 2." in repr(result)
+
+
+def test_an_agents_own_caveat_and_state_that_runs_share_are_noted(tmp_path):
+    calls = []
+
+    class Counting(MOSP):
+        def act(self, obs):
+            calls.append(1)
+            return super().act(obs)
+
+    for reused in (0, 4):
+        result = run(tmp_path, SMALL, {"name": [Counting, "coco"]})
+        assert result.reused == reused and "Counting: its runs share calls" in repr(result)
+        assert compare("iid", ["coco"], 1, horizon=2).caveats[0] in repr(result)
+
+
+def test_a_parameter_that_a_run_changes_reaches_no_other(tmp_path):
+    class Halving(MOSP):
+        def __init__(self, problem, steps):
+            steps /= 2
+            super().__init__(problem, mu=float(steps[0]))
+
+    result = run(
+        tmp_path, SMALL, {"name": Halving, "steps": [np.array([4.0])]}, {"name": "mosp", "mu": 2}
+    )
+    np.testing.assert_array_equal(*result.measures["score"][0])
 
 
 def test_a_shortfall_and_an_adversary_are_noted(tmp_path):
@@ -112,9 +139,11 @@ def test_dispatch_has_captured_and_late_share_unasked(tmp_path):
     assert "late share" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_standard_problem_shows_each_agents_frontier_and_ignores_the_score(tmp_path, monkeypatch):
-    monkeypatch.setattr(CloudProblem, "model", "standard")
-    result = run(tmp_path, SMALL, {"name": "mosp", "mu": [1, 2, 3]}, {"name": "odg"}, report=True)
+def test_a_standard_problem_shows_each_agents_frontier_and_ignores_the_score(tmp_path):
+    scenario = {"name": "online-qp", "horizon": 8}
+    result = run(
+        tmp_path, scenario, {"name": "mosp", "mu": [1, 2, 3]}, {"name": "odg"}, report=True
+    )
     header = list(result.table().columns)
     assert header[header.index("seed") + 1 :][:3] == ["mean_cost", "regret", "violation"]
     assert "Mean hard violation of mosp" in (tmp_path / "report.html").read_text(encoding="utf-8")
