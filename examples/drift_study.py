@@ -14,7 +14,8 @@ HORIZONS = [250, 1000, 4000, 16000]
 SEEDS = 3
 AGENTS = ["mosp:steps=corollary-1", "mosp:steps=corollary-2,beta=0.5"]
 # The final fit swings with the phase at which a run ends, so its peak shows the growth better.
-COLUMNS = ["regret", "regret bound", "largest fit", "fit bound", "V(x*)", "V(g)", "final fit"]
+COLUMNS = ["regret", "regret bound", "largest fit", "fit bound", "V(x*)", "V(g)"]
+COLUMNS += ["idle fit", "final fit"]
 
 
 def study(agent):
@@ -23,18 +24,18 @@ def study(agent):
     for horizon in HORIZONS:
         runs = [analyse("drift", agent, s, horizon=horizon, network_seed=s) for s in range(SEEDS)]
         held = sum(bound.holds is True for run in runs for bound in run.bounds.values())
-        rows.append(np.mean([figures(run) for run in runs], axis=0))
+        rows.append(np.mean([values(run) for run in runs], axis=0))
         show(horizon, rows[-1], ",.3g", f"{held} of {sum(len(run.bounds) for run in runs)} hold")
     table = np.array(rows)
     show("power", np.polyfit(np.log(HORIZONS), np.log(np.abs(table[:, :-1])), 1)[0], ".2f")
     return table
 
 
-def figures(run):
+def values(run):
     bounds, constants = run.bounds, run.constants
     fit = run.largest_fit, bounds["fit"].limit
     variations = constants.minimiser_variation, constants.constraint_variation
-    return run.regret, bounds["regret"].limit, *fit, *variations, run.fit
+    return run.regret, bounds["regret"].limit, *fit, *variations, run.idle["fit"], run.fit
 
 
 def show(first, cells, style, last=""):

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -103,7 +104,7 @@ def _tradeoff_figure(tradeoff: Tradeoff) -> Figure:
     axes = figure.subplots()
     for agent, colour, marker in zip(tradeoff.excess, COLOURS, MARKERS, strict=False):
         x, y = tradeoff.delay[agent], 100 * tradeoff.excess[agent]
-        look = {"color": colour, "linewidth": 1.2}
+        look: dict[str, Any] = {"color": colour, "linewidth": 1.2}
         axes.errorbar(x.mean(0), y.mean(0), margin(y), margin(x), "none", **look)
         lines += axes.plot(x.mean(0), y.mean(0), marker=marker, markersize=4, **look)
     for mu, *point in zip(tradeoff.mu, x.mean(0), y.mean(0), strict=True):

@@ -17,7 +17,7 @@ from cloudnet_lab.running.statistics import estimate
 # The paper states the trade for slots that are drawn independently.
 CASE = "iid"
 AGENTS = ("sdg", "odg")
-STEPS = 2.0 ** np.arange(-4, 1)
+STEPS = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
 # The trade is one of the long run. At the least step, the queues take 1,000 slots to settle.
 HORIZON = 2000
 MOST_NETWORKS = 10

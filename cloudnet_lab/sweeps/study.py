@@ -121,7 +121,7 @@ def studies(result: Runs) -> list[Study]:
 
 def _study(result: Runs, title: str, places: list[int]) -> Study:
     setups, seeds = [result.setups[place] for place in places], result.grid.seeds
-    values = defaultdict(list)
+    values: dict[tuple[str, str], list[float]] = defaultdict(list)
     for setup in setups:
         for entry, by_seed in setup.optima.items():
             values[entry] += by_seed

@@ -102,7 +102,7 @@ class Task:
         for spec, was in zip(own, before, strict=True):
             changed = dict(shared_state(spec.cls, spec.parameters).items() - was.items())
             touched[id(spec)] = sorted({*changed, *run_parameters(spec.cls, spec.parameters)[1]})
-        outcome = {}
+        outcome: dict[str, dict[str, Any]] = {}
         for item, job, run in zip(self.items, jobs, runs, strict=True):
             known = self.solved.get(item.seed)
             optima = known["yardsticks"] if known else yardsticks(job.episode, self.limit)

@@ -77,8 +77,8 @@ def _panel(axes: Axes, horizons: Array, values: dict[str, Array], styles: dict[s
         points = style | {"linestyle": "none", "markersize": 4}
         axes.plot(horizons[above], mean[above], **points)
         if half is not None:
-            ends = np.maximum(mean - half, low), mean + half
-            axes.vlines(horizons[above], *(end[above] for end in ends), style["color"], lw=0.8)
+            bottom, top = np.maximum(mean - half, low)[above], (mean + half)[above]
+            axes.vlines(horizons[above], bottom, top, style["color"], lw=0.8)
         if power := fitted_power(horizons, values[label]):
             axes.plot(horizons, _line(horizons, mean, power.mean), lw=1.1, **style | {"marker": ""})
         if label in hidden:

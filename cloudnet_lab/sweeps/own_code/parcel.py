@@ -46,7 +46,7 @@ class Parcel:
         cls, sources: Mapping[str, Source], held: Mapping[tuple[str, str, str], Any]
     ) -> "Parcel":
         """The parcel of these modules, with the values that `Contents.held` found in them."""
-        by_module = defaultdict(list)
+        by_module: dict[str, list[tuple[str, str, bytes]]] = defaultdict(list)
         for (module, owner, name), value in held.items():
             if module in sources and not _comes_with_the_text(value, module):
                 by_module[module] += [(owner, name, p) for p in [pickled(value)] if p]
