@@ -23,6 +23,8 @@ REVISION = 1
 # here, from 1. Only the runs that involve that class, or the user's own code, are played again.
 REVISIONS = {"AutoMOSP": 2, "ConvexProblem": 2}
 LENGTH = 24
+# An edge's quadratic cost, as a share of the usual one, below which it counts as flat.
+FLAT = 1e-3
 
 
 class Keys:
@@ -97,14 +99,23 @@ def _played_with(spec: AgentSpec) -> dict[str, Any]:
 
 
 def _revised(episode: Episode) -> list[str]:
-    """Mark the cloud's episodes that the first release measured wrongly, or with no caveat."""
-    if episode.problem.model != "cloud":
+    """Mark the cloud's episodes whose results have changed since the first release.
+
+    A negative price or a capacity far above the work now earns a caveat. Where costs are nearly
+    flat, optima tie, and the solvers now pick another one.
+    """
+    problem: Any = episode.problem
+    if problem.model != "cloud":
         return []
-    prices, arrivals = episode.series["prices"], episode.series["arrivals"]
-    network = episode.problem.network  # type: ignore[attr-defined]
+    series, network = episode.series, problem.network
+    work = series["arrivals"].sum(1).max()
     widest = max(network.link_capacity.sum(1).max(), network.center_capacity.max())
-    unlimited = widest > OVERSHOOT_FACTOR * arrivals.sum(1).max()
-    return ["phantom work"] * bool(unlimited or prices.min() < 0)
+    if widest > OVERSHOOT_FACTOR * work or series["prices"].min() < 0 or not work:
+        return ["revised"]
+    quadratic, linear = problem.energy(series["prices"])
+    links = problem.link_cost(series)[..., network.link_capacity > 0]
+    flattest = links.min(initial=quadratic.min())
+    return ["revised"] * bool(flattest <= FLAT * max(quadratic.mean(), linear.mean() / work))
 
 
 def files_key(spec: AgentSpec) -> str:

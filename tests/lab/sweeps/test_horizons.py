@@ -100,10 +100,10 @@ def test_the_command_saves_everything_and_reuses_its_runs(tmp_path, capsys):
     assert (tmp_path / "growth.pdf").read_bytes().startswith(b"%PDF")
     assert r"\begin{tabular}" in (tmp_path / "growth.tex").read_text(encoding="utf-8")
     runs, means = (pd.read_csv(tmp_path / name) for name in ("results.csv", "growth.csv"))
-    fits = runs.query("agent == 'mosp'").groupby("horizon")["fit"].mean().to_numpy()
-    rows = means.query("agent == 'mosp' and measure == 'fit'")
-    np.testing.assert_allclose(rows["mean"], fits)
-    np.testing.assert_allclose(rows["power"], np.log2(fits[1] / fits[0]))
+    totals = runs.query("agent == 'mosp'").groupby("horizon")["violation"].mean().to_numpy()
+    rows = means.query("agent == 'mosp' and measure == 'violation'")
+    np.testing.assert_allclose(rows["mean"], totals)
+    np.testing.assert_allclose(rows["power"], np.log2(totals[1] / totals[0]))
     stored = set((tmp_path / "store").iterdir())
     assert command(capsys, "--agent", "mosp", "--measure", "static_regret", *flags)[0] == 0
     assert set((tmp_path / "store").iterdir()) == stored

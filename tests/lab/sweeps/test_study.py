@@ -14,6 +14,7 @@ from cloudnet_env.cloud import CloudProblem
 from cloudnet_lab import compare, sweep
 from cloudnet_lab.sweeps.keys import Keys
 from cloudnet_lab.sweeps.own_code.sources import Sources
+from cloudnet_lab.sweeps.report import _pictures
 from cloudnet_lab.sweeps.selection import best_table
 from cloudnet_lab.sweeps.study import studies
 
@@ -161,16 +162,31 @@ def test_a_standard_problem_shows_each_agents_frontier_and_ignores_the_score(tmp
 
 
 @pytest.mark.parametrize(
-    ("capacity", "price", "same"), [(1, 1, True), (1e9, 1, False), (1, -1, False)]
+    ("scaled", "factor"),
+    [(None, 1), ("link_capacity", 1e9), ("link_cost", 0), ("prices", -1), ("congestion", 1e-9)],
 )
-def test_only_the_cloud_runs_that_now_need_a_caveat_are_played_again(
-    monkeypatch, capacity, price, same
-):
-    arrays = small_arrays()
-    arrays["network"] = replace(
-        arrays["network"], link_capacity=capacity * arrays["network"].link_capacity
-    )
-    scenario = Scenario.from_arrays(**arrays | {"prices": price * arrays["prices"]}, congestion=1)
+def test_only_the_cloud_runs_whose_results_have_changed_are_replayed(monkeypatch, scaled, factor):
+    given = small_arrays() | {"congestion": 1.0}
+    if scaled in given:
+        given[scaled] = factor * given[scaled]
+    elif scaled:
+        network = given["network"]
+        given["network"] = replace(network, **{scaled: factor * getattr(network, scaled)})
+    scenario = Scenario.from_arrays(**given)
     now = Keys(Sources()).episodes(scenario, (0,), False)
     monkeypatch.setattr("cloudnet_lab.sweeps.keys._revised", lambda episode: [])
-    assert (now == Keys(Sources()).episodes(scenario, (0,), False)) == same
+    assert (now == Keys(Sources()).episodes(scenario, (0,), False)) == (scaled is None)
+
+
+def test_the_figures_show_the_means_over_networks_and_seeds(tmp_path):
+    settings = {"name": "mosp", "alpha": [0.01, 0.1], "mu": [1, 2], "restart": [2, 5]}
+    result = run(tmp_path, SMALL | {"network_seed": [0, 1]}, settings)
+    means = (
+        result.table()
+        .groupby(["alpha", "mu", "restart"])[["score", "mean_backlog", "mean_cost"]]
+        .mean()
+    )
+    frontier, first_map, *_ = (p.figure.axes[0] for p in _pictures(studies(result)[0]))
+    np.testing.assert_allclose(frontier.lines[0].get_xydata(), means[["mean_backlog", "mean_cost"]])
+    least = means["score"].groupby(["mu", "alpha"]).min().unstack()
+    np.testing.assert_allclose(first_map.images[0].get_array(), least)
