@@ -61,6 +61,15 @@ def test_each_measured_value_is_that_of_a_plain_loop(load, agent):
     assert found.idle == pytest.approx({"regret": -per_slot, "fit": b.sum()})
 
 
+@pytest.mark.parametrize(("rise", "holds"), [(2.9, True), (3.1, False)])
+def test_theorem_1_needs_more_slack_than_the_largest_rise(rise, holds):
+    # Sending 7 of the peak's 4, and serving 10, leaves a slack of 3 in both constraints.
+    network = Network([[10]], [[1]], [10])
+    found = analyse(Scenario.from_arrays(network, [[1], [1]], [[4 - rise], [4]]))
+    assert found.constants.slack == pytest.approx(3)
+    assert found.assumptions["slow"].holds == holds == (found.bounds["fit"].limit is not None)
+
+
 def test_an_analysis_says_when_serving_nothing_keeps_to_the_bounds():
     found = analyse("drift", horizon=40)
     assert found.idle["fit"] < found.bounds["fit"].limit

@@ -183,6 +183,11 @@ def test_the_same_problem_as_general_functions_gives_the_same_analysis():
         assert getattr(sampled, name) == pytest.approx(getattr(exact, name), abs=1e-6)
     for name in ("gradient_bound", "slack", "constraint_variation", "minimiser_variation"):
         assert getattr(sampled.constants, name) == pytest.approx(getattr(exact.constants, name))
+    for name in ("diameter", "largest_constraint_variation"):
+        assert getattr(sampled.constants, name) == pytest.approx(getattr(exact.constants, name))
+    corners = np.array(list(itertools.product([0, 1], repeat=4)))[:, None] * CAPACITY
+    largest = np.linalg.norm(corners @ A.T + b, axis=-1).max()
+    assert sampled.constants.constraint_bound == pytest.approx(largest)
     assert 0.5 < sampled.constants.dual_variation / exact.constants.dual_variation <= 1 + 1e-6
     assert "sampled" in repr(sampled)
 

@@ -12,6 +12,7 @@ from agents import make_agent
 from cloudnet_env import InputError, Scenario
 from cloudnet_lab import compare, reproduce
 from cloudnet_lab.cli import main
+from cloudnet_lab.reporting.text import number
 from cloudnet_lab.reproduction.claims import CLAIMS
 from cloudnet_lab.reproduction.matching import StepScan
 
@@ -51,6 +52,16 @@ def test_the_groups_of_claims_are_counted_apart(found):
         verdicts = [claim[steps]["verdict"] for claim in claims]
         expected = [str(verdicts.count(verdict)) for verdict in ("holds", "fails", "unclear")]
         assert rows["MOSP's fit against ODG's", name] == expected
+
+
+def test_the_tables_show_the_summarys_values(found):
+    result, mu = found.results["iid"], found.matches["iid"]["odg:mu=1"]
+    agents = result[f"mosp:mu={mu}"], result["odg:mu=1"]
+    means = [number(agent.measures[m].mean()) for m in ("fit", "mean_cost") for agent in agents]
+    assert found.matches_table().rows[0] == ["Case 1", "odg:mu=1", number(mu), *means]
+    claims = [claim for claim in found.summary()["claims"] if claim["case"] == "iid"]
+    verdicts = [c[steps]["verdict"] for c in claims for steps in ("stated", "matched") if c[steps]]
+    assert [row[2] for row in found.claims_table("iid").rows] == verdicts
 
 
 def test_the_tradeoff_is_that_of_a_plain_loop(found):
