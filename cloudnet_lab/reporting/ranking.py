@@ -6,7 +6,7 @@ import numpy as np
 
 from cloudnet_env.checks import Array
 from cloudnet_lab.reporting.table import Table
-from cloudnet_lab.reporting.text import number, percent, share
+from cloudnet_lab.reporting.text import number, percent, points, share
 from cloudnet_lab.running.caveats import Means
 from cloudnet_lab.running.conventions import Column
 from cloudnet_lab.running.measures import MEASURES, OCCASIONAL
@@ -68,7 +68,7 @@ def cell(column: Column, measures: Mapping[str, Array], horizon: int, work: floa
         margin = None
     if column.form != "number":
         shown = share(mean) if column.form == "share" else percent(mean)
-        return shown if margin is None else f"{shown} ± {100 * margin:,.1f}"
+        return shown if margin is None else f"{shown} ± {points(margin)}"
     money = horizon * float(measures["mean_cost"].mean())
     sizes = {"mean_backlog": work, "fit": horizon * work, "violation": horizon * work, "delay": 1.0}
     sizes |= {"regret": money, "static_regret": money}
@@ -109,20 +109,20 @@ def saving(result: Record, label: str, measure: str = "score") -> float:
     return (base - result[label].estimate(measure).mean) / abs(base)
 
 
-def on_frontier(points: Mapping[str, tuple[float, float]]) -> list[str]:
+def on_frontier(means: Mapping[str, tuple[float, float]]) -> list[str]:
     """Find the agents that no other beats in both of two measures.
 
     Args:
-        points: each agent's two means, by its label. Less is better.
+        means: each agent's two means, by its label. Less is better.
 
     Returns:
         Their labels, in order of the first measure.
     """
 
     def beaten(x: float, y: float) -> bool:
-        return any(u <= x and v <= y and (u, v) != (x, y) for u, v in points.values())
+        return any(u <= x and v <= y and (u, v) != (x, y) for u, v in means.values())
 
-    return [label for label in sorted(points, key=points.__getitem__) if not beaten(*points[label])]
+    return [label for label in sorted(means, key=means.__getitem__) if not beaten(*means[label])]
 
 
 def frontier(result: Record) -> list[str]:

@@ -75,6 +75,19 @@ def number(value: float | None, beside: float = 0.0) -> str:
     return f"{value:,.0f}" if 100 <= size < 1e12 else f"{value:.3g}"
 
 
+def points(part: float, sign: str = "") -> str:
+    """Show percentage points.
+
+    Args:
+        part: 1 for a hundred of them.
+        sign: `+` to show a plus.
+
+    Returns:
+        The number with one decimal, or with an exponent if it is vast.
+    """
+    return format(100 * part, f"{sign}z,.1f" if abs(part) < 1e7 else f"{sign}.3g")
+
+
 def percent(share: float | None) -> str:
     """Show a change.
 
@@ -84,7 +97,7 @@ def percent(share: float | None) -> str:
     Returns:
         A signed percentage.
     """
-    return "–" if share is None or math.isnan(share) else f"{share:+z,.1%}"
+    return "–" if share is None or math.isnan(share) else f"{points(share, '+')}%"
 
 
 def share(part: float) -> str:
@@ -98,7 +111,7 @@ def share(part: float) -> str:
     """
     if math.isnan(part):
         return "–"
-    return "<0.1%" if 1e-9 < part < 0.0005 else f"{part:z,.1%}"
+    return "<0.1%" if 1e-9 < part < 0.0005 else f"{points(part)}%"
 
 
 def zone_name(zone: str) -> str:

@@ -32,7 +32,11 @@ class Job:
 
 
 def play(
-    scenario: Scenario, jobs: Sequence[Job], keep_curves: bool = True, tick: Tick | None = None
+    scenario: Scenario,
+    jobs: Sequence[Job],
+    keep_curves: bool = True,
+    tick: Tick | None = None,
+    track_regret: bool = True,
 ) -> list[Run]:
     """Play every job. A run's measures are the same to the last bit in any batch, or alone.
 
@@ -42,6 +46,7 @@ def play(
             played all the same, with a regret of NaN.
         keep_curves: whether to keep every slot's values.
         tick: is told of progress.
+        track_regret: whether to solve the per-slot optima at all.
 
     Returns:
         A run for each job, in their order.
@@ -50,7 +55,7 @@ def play(
     # arrays back to the system in every slot, and the page faults take a fifth of the time.
     np.empty(2**21)
     runs: dict[int, Run] = {}
-    solved = {episode for episode in {job.episode for job in jobs} if _has_optima(episode)}
+    solved = set(filter(_has_optima, {job.episode for job in jobs})) if track_regret else set()
     for rows in _batches(scenario, jobs, solved):
         chosen = [jobs[row] for row in rows]
         episode = chosen[0].episode if len(rows) == 1 else EpisodeBatch([j.episode for j in chosen])

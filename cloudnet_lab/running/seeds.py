@@ -132,12 +132,18 @@ class _Group:
             self._solved[episode] = yardsticks(episode, self._with_best)
         return self._solved[episode]
 
-    def play(self, specs: Sequence[AgentSpec]) -> None:
+    def play(self, specs: Sequence[AgentSpec], track_regret: bool = True) -> None:
         scenario = self._scenario
         draw = scenario.draw if scenario.adaptive else self._episodes.__getitem__
         pairs = [(played, Job(s, draw(played.seed))) for played in self.played for s in specs]
         before = [shared_state(spec.cls, spec.parameters) for spec in specs]
-        runs = play(scenario, [job for _, job in pairs], tick=self._tick)
+        try:
+            runs = play(scenario, [job for _, job in pairs], True, self._tick, track_regret)
+        except SolverError:
+            # Slots that are picked during play are solved during it, so a failure ends the run.
+            if not (scenario.adaptive and track_regret):
+                raise
+            return self.play(specs, track_regret=False)
         for spec, was in zip(specs, before, strict=True):
             changed = shared_state(spec.cls, spec.parameters).items() - was.items()
             uncopied = run_parameters(spec.cls, spec.parameters)[1]

@@ -17,7 +17,7 @@ from cloudnet_env import InputError, Network, Scenario
 from cloudnet_env.names import plain
 from cloudnet_env.optima import routing
 from cloudnet_lab import Result, compare
-from cloudnet_lab.reporting.text import number, spreadsheet_text
+from cloudnet_lab.reporting.text import number, percent, share, spreadsheet_text
 from cloudnet_lab.running import runner
 from cloudnet_lab.running.spec import AgentSpec
 
@@ -224,3 +224,9 @@ def test_text_never_reaches_a_terminal_or_a_spreadsheet_live(text):
 def test_numbers_in_tables():
     shown = [number(value) for value in (1234567.8, 12.345, 2e-7, -0.0, float("nan"))]
     assert shown == ["1,234,568", "12.3", "2e-07", "0", "–"]
+    assert [percent(value) for value in (0.123, -1e-9, 4.67e57)] == [
+        "+12.3%",
+        "+0.0%",
+        "+4.67e+59%",
+    ]
+    assert [share(value) for value in (0, 1e-5, 0.25)] == ["0.0%", "<0.1%", "25.0%"]

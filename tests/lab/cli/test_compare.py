@@ -102,6 +102,14 @@ def test_flags_reach_the_scenario(cloudnet, no_report, flags, setting):
     assert json.loads(out)["setting"].items() >= setting.items()
 
 
+def test_a_standard_problem_takes_a_users_prices(cloudnet, no_report):
+    command = ["compare", "job-scheduling", "--agent", "mosp", "--json", *QUICK]
+    prices = ["--prices", str(SHIPPED["example"].parent / "prices.csv")]
+    usual, own = (json.loads(cloudnet(*command, *more)[1]) for more in ([], prices))
+    assert own["agents"]["mosp"]["mean_cost"] != usual["agents"]["mosp"]["mean_cost"]
+    assert "--arrivals cannot be combined" in cloudnet(*command, *prices, "--arrivals", "x")[2]
+
+
 def test_overwrite_replaces_the_scenario_file_only_while_it_is_unedited(
     cloudnet, no_report, tmp_path
 ):

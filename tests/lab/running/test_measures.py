@@ -122,6 +122,17 @@ def test_a_yardstick_that_fails_costs_only_itself(monkeypatch, tmp_path, name, s
         compare(Scenario.from_arrays(**small_arrays()), [name])
 
 
+def test_runs_against_an_adversary_outlive_their_per_slot_optima(monkeypatch):
+    def fail(*_):
+        raise SolverError("stalled")
+
+    whole = compare("adversary", ["mosp"], seeds=2, limit=False, **SMALL)["mosp"].means
+    monkeypatch.setattr(CloudProblem, "solve_slots", fail)
+    result = compare("adversary", ["mosp"], seeds=2, limit=False, **SMALL)
+    assert result["mosp"].means["score"] == whole["score"]
+    assert np.isnan(result["mosp"].means["regret"]) and "stalled" in str(result)
+
+
 def test_a_yardstick_that_fails_on_one_seed_is_kept_for_the_others(monkeypatch):
     unlucky = make_scenario("iid", **SMALL).draw(1).series["arrivals"]
     solve = CloudProblem.solve_hindsight
