@@ -11,7 +11,8 @@ from cloudnet_env.errors import SolverError
 from cloudnet_env.problem import Tally
 from cloudnet_lab import Result, compare
 from cloudnet_lab.reporting.storage import write_tables
-from cloudnet_lab.running.measures import yardsticks
+from cloudnet_lab.running.measures import MEASURES, measures, yardsticks
+from cloudnet_lab.running.recorder import Run
 
 SMALL = {"horizon": 10, "mapping_nodes": 2, "data_centers": 2}
 
@@ -59,6 +60,21 @@ def test_captured_is_not_defined_where_there_is_nothing_to_save(unit, prices):
     result = compare(one_center(prices, unit * np.full(6, 0.7), deadline=3), ["home", Halves])
     assert result.summary()["agents"]["Halves"]["captured"]["runs"] == [None]
     assert "nothing to save" in str(result) and "nan" not in str(result)
+
+
+@pytest.mark.parametrize(
+    ("home", "gross", "best", "defined"),
+    [
+        (0.1 + 0.2, 0.3, 0.3, False),
+        (1e-13, 50, -1e-13, False),
+        (1e15 + 0.25, 50, 1e15, False),
+        (2e-13, 2e-13, 1e-13, True),
+    ],
+)
+def test_rounding_dust_is_nothing_to_save_but_a_small_bill_is(home, gross, best, defined):
+    run = Run(dict.fromkeys(MEASURES, best), {})
+    optima = {"baseline": {"score": home, "gross_cost": gross}, "hindsight": {"score": best}}
+    assert (measures(run, optima, 1)["captured"] == 1) == defined
 
 
 def test_a_small_saving_beside_an_unavoidable_penalty_is_still_captured():
