@@ -73,7 +73,7 @@ def parse_zone(text: str) -> tzinfo | None:
         return UTC
     if offset is not None:
         return timezone(timedelta(microseconds=offset))
-    name = _zone_names().get(text.strip().lower())
+    name = text and _zone_names().get(text.strip().lower())
     return ZoneInfo(name) if name else None
 
 

@@ -165,6 +165,10 @@ class Table:
     def find(self, wanted: str, option: str, reading: Reading) -> int:
         """The index of the column with this name, or with this number from 1."""
         names = [column.name for column in self.columns]
+        if self.transposed and option in ("where", "series_column"):
+            names = names[
+                : len(names) - 1 - names[::-1].index("value")
+            ]  # Only labels can be meant.
         by_number = wanted.isdecimal() and 1 <= int(wanted) <= len(names)
         if by_number and wanted not in names:
             return int(wanted) - 1

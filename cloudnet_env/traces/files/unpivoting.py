@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
 from cloudnet_env.traces.files.cells import (
     HOUR_WORDS,
@@ -26,9 +27,18 @@ _LEAST_SLOTS = 8
 
 def numbers_its_columns(cells: Sequence[str]) -> bool:
     """Whether a row's numbers are 1, 2, 3 and so on, which makes it a header."""
-    numbers = [cell.strip() for cell in cells if kind_of(cell) == "number"]
-    counts = ([str(first + i) for i in range(len(numbers))] for first in (0, 1))
-    return len(numbers) >= _LEAST_SLOTS and numbers in counts
+    numbers = [_plain(cell) for cell in cells if kind_of(cell) == "number"]
+    if len(numbers) < _LEAST_SLOTS or not numbers[0].isdecimal():
+        return False
+    return numbers == [str(int(numbers[0]) + i) for i in range(len(numbers))]
+
+
+def _plain(cell: str) -> str:
+    """A header's cell, with a whole number such as 01 or 1.0 in its shortest form."""
+    with suppress(ValueError):
+        if float(cell).is_integer():
+            return str(int(float(cell)))
+    return cell.strip()
 
 
 def times_in_header(header: Sequence[str], row: Sequence[str]) -> tuple[str, dict[int, str]]:
@@ -51,7 +61,7 @@ def times_in_header(header: Sequence[str], row: Sequence[str]) -> tuple[str, dic
 def _numbered_times(
     cells: dict[int, str], row: Sequence[str], dated: bool
 ) -> tuple[str, dict[int, str]]:
-    found = {i: match for i, cell in cells.items() if (match := _NUMBERED.fullmatch(cell))}
+    found = {i: match for i, cell in cells.items() if (match := _NUMBERED.fullmatch(_plain(cell)))}
     word = next(iter(Counter(match[1].lower() for match in found.values()).most_common(1)), "?")[0]
     found = {i: match for i, match in found.items() if match[1].lower() == word}
     if len(found) < 3 or word not in _STEP_WORDS | HOUR_WORDS | PERIOD_WORDS:
@@ -78,7 +88,7 @@ def _numbered_times(
     if first <= 1 and count == 1440 and dated:
         minutes = {i: divmod(int(match[2]) - first, 60) for i, match in found.items()}
         return "time of day", {i: f"{hour}:{minute:02}" for i, (hour, minute) in minutes.items()}
-    return ("slot", times) if named and first <= 1 and count >= _LEAST_SLOTS else ("", {})
+    return ("slot", times) if named and count >= _LEAST_SLOTS else ("", {})
 
 
 def unpivoted(rows: Iterable[Row], times: dict[int, str], width: int) -> Iterator[Row]:
@@ -86,6 +96,8 @@ def unpivoted(rows: Iterable[Row], times: dict[int, str], width: int) -> Iterato
     for number, cells in rows:
         padded = cells + [""] * (width - len(cells))
         others = [cell for i, cell in enumerate(padded[:width]) if i not in times]
+        if len(others) > 1 and "".join(others).strip().lower() in ("total", "sum"):
+            continue  # A row of totals has none of the other rows' labels.
         for i, time in times.items():
             if not is_blank(padded[i]):
                 yield number, [*others, time, padded[i], *padded[width:]]

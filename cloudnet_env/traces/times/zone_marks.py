@@ -26,7 +26,7 @@ from cloudnet_env.traces.zones import (
     to_utc,
 )
 
-_ZONE_HEADER = re.compile(r"\b(?:tz|time ?zone|zeitzone|(?:utc|gmt|tz|time) ?offset|offset .*utc)")
+_ZONE_HEADER = re.compile(r"\b(?:tz|time ?zone|zeitzone|(?:utc|gmt) ?offset|offset .*utc)")
 _ZONE_NAME = re.compile(r"(?:^[\d\s./:-]+\s[-–]\s[\d\s./:-]+|(?=[A-Z]+/))\(?([A-Z/]{3,11})\)?$")
 # These are the names of places too.
 _PLACE_MARKS = {"Z", "WEST"}
@@ -46,7 +46,8 @@ def zone_column(table: Table, reading: Reading) -> Column | None:
 def _is_headed_zone(column: Column) -> bool:
     said = _ZONE_HEADER.search(" ".join(words_of(column.name)))
     return bool(
-        said and (column.kind == "text" or (column.kind == "number" and "offset" in said[0]))
+        said
+        and (column.kind == "text" or (column.kind == "number" and "offset" in column.name.lower()))
     )
 
 
@@ -128,6 +129,8 @@ def with_marks(
             offsets[rows] = np.where(first == ABSENT, ABSENT, timestamps.wall[rows] - first)
             continue
         offset = parse_offset(f"+{mark}") if mark.isdecimal() else mark_offset(mark, zone)
+        if offset is None and zone and len(marks) == 1:
+            return timestamps
         if offset is None:
             raise unknown_mark(table.at(int(rows.argmax())), mark, reading)
         offsets[rows] = offset

@@ -47,9 +47,10 @@ def test_minutes_along_the_header(read, check):
     rows = [line("Date,Hour", range(0, 60, 15))]
     rows += [line("2024-05-13", [h], range(4 * h, 4 * h + 4)) for h in (0, 1)]
     check(read(rows), "2024-05-13", 15, range(8))
-    for word in ("", "min_"):
-        header = line("Owner,Function", [f"{word}{n}" for n in range(1, 11)])
-        trace = read([header, line("3f2a9,f1", [5] * 10), line("77c1e,f2", range(20, 30))])
+    for form in ("{}", "{:02}", "{}.0", "min_{}"):
+        header = line("Owner,Function", [form.format(n) for n in range(1, 11)])
+        rows = [header, line("3f2a9,f1", [5] * 10), line("77c1e,f2", range(20, 30))]
+        trace = read([*rows, line("Total,", range(25, 35))])
         assert (trace.names, trace.times) == (("f1", "f2"), None)
         assert trace.values[:, 1].tolist() == list(range(20, 30))
 
