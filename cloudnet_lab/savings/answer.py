@@ -172,6 +172,10 @@ def _lateness(books: Books) -> list[str]:
         if late > DUST
         else "With the planner, no work is late."
     ]
+    if failed := books.result[PLANNER].means.get("solver_fallbacks"):
+        said.append(
+            f"It found no plan in {counted(int(failed), 'slot')}, and ran as today in those."
+        )
     left = {label: books[label].unserved for label in (TODAY, PLANNER, BEST)}
     if max(left.values()) > 1e-4:
         parts = ", ".join(f"{share(part)} for {NAMES[label]}" for label, part in left.items())
