@@ -106,7 +106,8 @@ def _frontier_figure(study: Study) -> Figure:
     )
     edge = causal[frontier(x[causal], y[causal])]
     handles += axes.plot(x[edge], y[edge], color="#222222", linewidth=0.9, zorder=1)
-    from_zero(axes, "x", x[np.isfinite(x)])
+    if across.form != "share":
+        from_zero(axes, "x", x[np.isfinite(x)])
     tidy(axes, across.heading, up.heading, f"{up.heading.capitalize()} against {across.heading}")
     axes.xaxis.set_major_formatter(
         PercentFormatter(1) if across.form == "share" else FuncFormatter(short_number)
@@ -125,7 +126,7 @@ def _heat_figure(
     np.fmin.at(cells, ([rows.index(y) for y in ys], [columns.index(x) for x in xs]), scores)
     # A diverging setting would otherwise leave all the good ones in one colour.
     best = np.nanmin(cells)
-    top = min(np.nanmax(cells), best + abs(best) if best else np.inf)
+    top = min(np.nanmax(cells), max(best + abs(best), np.nanmedian(cells)))
     shade = Normalize(best, top if top > best else best + 1)
 
     figure = new_figure(height=1.3 + 0.3 * min(len(rows), 9))

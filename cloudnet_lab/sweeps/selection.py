@@ -50,7 +50,8 @@ def best_table(study: Study) -> Table:
 
     heading = "setting" if usual.marks_frontier else "best setting"
     cells = {"agent": [names[row] for row in rows], heading: [_setting(study, r) for r in rows]}
-    for column in (*usual.columns, *(c for c in OCCASIONAL if c.measure in study.measures)):
+    known = {name for name, values in study.measures.items() if np.isfinite(values).any()}
+    for column in (*usual.columns, *(c for c in OCCASIONAL if c.measure in known)):
         title = column.heading + " ± 95%" * (column.interval and seeds - half > 1)
         cells[title] = [cell(column, found[row], study.horizon, study.work) for row in rows]
     if usual.marks_frontier:
@@ -94,8 +95,8 @@ def _notes(study: Study, half: int) -> list[str]:
     if usual.marks_frontier:
         x, y = (column.heading for column in usual.frontier)
         notes.append(
-            f"An agent shows up to {MOST_SETTINGS} settings that none of its others beats on both "
-            f"{x} and {y}. A row is on the frontier if no causal row does."
+            f"Each agent shows up to {MOST_SETTINGS} of its best trades between {x} and {y}. A "
+            "row is on the frontier if no causal row has less of both."
         )
     notes.append(
         f"Each setting was chosen on the first {half} of {score.shape[1]} seeds. Its figures are "

@@ -77,7 +77,7 @@ class Growth:
                 powers.append(power_cell(horizons, values))
                 rows[-1] += [with_margin(estimate(values[:, -1])), powers[-1]]
         notes = [
-            f"Values are at T = {horizons[-1]:,}. A power is the p of T^p, fitted to the means on "
+            f"Values are at T = {horizons[-1]:,}. Each power of T is fitted to the means, on "
             "log axes. "
             + ("Intervals are 95%, over the seeds." if runs > 1 else "One run has no interval.")
         ]

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from cloudnet_lab.sweeps.own_code.sources import OURS, is_installed
+from cloudnet_lab.sweeps.own_code.sources import OURS, is_installed, module_files
 
 # The SHA-256 of each file by its path, or None where there was no such file.
 Digests = dict[str, str | None]
@@ -32,6 +32,13 @@ class ReadLog:
     def of(self, readers: Collection[str]) -> Digests:
         """The files that these modules read, as they were then."""
         return {p: d for name in readers for p, d in self._by_reader.get(name, {}).copy().items()}
+
+    def mark_modules(self) -> None:
+        """Note the text of each module that was imported meanwhile, so that an edit shows."""
+        if read := self.of(list(self._by_reader)):
+            for name, path in module_files():
+                if path in read and name in sys.modules:
+                    made_from(sys.modules[name].__spec__).setdefault(path, read[path])
 
     def add(self, path: str, flags: int, frames: list[FrameType]) -> None:
         """Take in one opening of a file. A file that the code made for itself is no input."""
@@ -66,6 +73,7 @@ def watching(log: ReadLog) -> Iterator[None]:
         yield
     finally:
         _LOGS.remove(log)
+        log.mark_modules()
 
 
 def files_read(readers: Collection[str]) -> Digests:

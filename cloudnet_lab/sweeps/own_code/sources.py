@@ -158,7 +158,15 @@ def imports_of(code: CodeType, namespace: Mapping[str, Any]) -> Iterator[str]:
         if not DYNAMIC_IMPORTS.isdisjoint(each.co_names):
             yield from (text for text in each.co_consts if _is_module_name(text))
             folder = Path(namespace.get("__file__") or "notebook").absolute().parent
-            yield from _modules_in(folder.parents[package.count(".")] if package else folder, "")
+            root = folder.parents[package.count(".")] if package else folder
+            yield from _modules_in(root, "")
+            yield from (name for name, path in module_files() if path.startswith(f"{root}{os.sep}"))
+
+
+def module_files() -> list[tuple[str, str]]:
+    """The name and the file of each module that this process has imported."""
+    files = ((n, getattr(m, "__dict__", {}).get("__file__")) for n, m in list(sys.modules.items()))
+    return [(name, path) for name, path in files if isinstance(path, str)]
 
 
 def _is_module_name(text: object) -> bool:

@@ -45,6 +45,17 @@ WAYS = {
         "m = importlib.import_module('con' + str('fig'))",
         "m.RATE",
     ),
+    "computed name in a folder": (
+        "",
+        "m = __import__('loose.' + str('settings'))",
+        "m.settings.RATE",
+    ),
+    "path set in a run": (
+        "import sys",
+        "sys.path.append('loose'); import settings",
+        "settings.RATE",
+    ),
+    "module by its path": ("import runpy", "pass", "runpy.run_path('config.py')['RATE']"),
     "file at import": (f"RATE = {READ}", "pass", "RATE"),
     "file in a run": ("", "pass", READ),
     "file by numpy": ("import numpy", "pass", "numpy.loadtxt('rate.txt')"),
@@ -55,6 +66,8 @@ WAYS = {
     ),
     "file in a dict": ("KEPT = {}", f"KEPT or KEPT.update(rate={READ})", "KEPT['rate']"),
 }
+# The first run leaves these in memory, where a second sweep of that process takes them as new.
+SEEN_LATE = ("file in a dict", "computed name in a folder", "path set in a run")
 
 
 @pytest.fixture(autouse=True)
@@ -68,7 +81,7 @@ def project(tmp_path, monkeypatch):
 def restart():
     """Forget the project's modules, as a new process would."""
     for name in list(sys.modules):
-        if name.partition(".")[0] in ("own", "config", "kit", "loose", "world"):
+        if name.partition(".")[0] in ("own", "config", "kit", "loose", "settings", "world"):
             del sys.modules[name]
 
 
@@ -124,10 +137,11 @@ def test_an_edit_is_played_and_no_edit_is_reused(way, between):
         assert swept() == (0, right(rate))
         between()
         reused, score = swept()
-        assert score == right(rate) and (reused or way == "file in a dict")
+        assert score == right(rate) and (reused or (way in SEEN_LATE and between is not restart))
         between()
     restart()
-    assert swept() == (1, right(0.5))
+    reused, score = swept()
+    assert score == right(0.5) and (reused or (way in SEEN_LATE and between is not restart))
 
 
 def test_a_module_that_is_not_imported_may_change():
