@@ -14,7 +14,7 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Assumption:
-    """A condition of the theorems, and the figures that decide it."""
+    """A condition of the theorems, with the values that decide it as text."""
 
     statement: str
     holds: bool
@@ -46,7 +46,14 @@ class Bound:
 
 
 def assumptions(c: Constants) -> dict[str, Assumption]:
-    """Assumptions 1 to 4, and the extra condition of Theorem 1."""
+    """Assumptions 1 to 4, and the extra condition of Theorem 1.
+
+    Args:
+        c: the episode's constants.
+
+    Returns:
+        Each condition with its verdict, by its short name.
+    """
     sizes = f"G = {number(c.gradient_bound)}, M = {number(c.constraint_bound)}"
     slack, variation = f"ε = {number(c.slack)}", c.largest_constraint_variation
     # The first three are enforced when a scenario is made.
@@ -66,14 +73,31 @@ def assumptions(c: Constants) -> dict[str, Assumption]:
 
 
 def multiplier_bound(c: Constants, alpha: float, mu: float) -> float:
-    """Theorem 1: ‖λ̄‖ = μM + (2GR + R²/2α + μM²/2) / (ε − V̄(g))."""
+    """Theorem 1: ‖λ̄‖ = μM + (2GR + R²/2α + μM²/2) / (ε − V̄(g)).
+
+    Args:
+        c: the episode's constants, with ε > V̄(g).
+        alpha, mu: MOSP's constant steps.
+
+    Returns:
+        The bound on ‖λ_t‖ in every slot.
+    """
     g, m, r = c.gradient_bound, c.constraint_bound, c.diameter
     margin = c.slack - c.largest_constraint_variation
     return mu * m + (2 * g * r + r**2 / (2 * alpha) + mu * m**2 / 2) / margin
 
 
 def regret_bound(c: Constants, alpha: float, mu: float, horizon: int) -> float:
-    """Theorem 2: R·V(x*)/α + ‖λ̄‖·V(g) + R²/2α + αG²T/2 + μM²(T + 1)/2."""
+    """Theorem 2: R·V(x*)/α + ‖λ̄‖·V(g) + R²/2α + αG²T/2 + μM²(T + 1)/2.
+
+    Args:
+        c: the episode's constants, with ε > V̄(g).
+        alpha, mu: MOSP's constant steps.
+        horizon: T, in slots.
+
+    Returns:
+        The bound on the dynamic regret.
+    """
     return (
         c.diameter * c.minimiser_variation / alpha
         + multiplier_bound(c, alpha, mu) * c.constraint_variation
@@ -86,7 +110,18 @@ def regret_bound(c: Constants, alpha: float, mu: float, horizon: int) -> float:
 def bounds(
     agent: Agent, horizon: int, c: Constants, measured: dict[str, float], norms: list[float]
 ) -> dict[str, Bound]:
-    """Each bound beside its measure. `norms` are ‖λ_2‖ to ‖λ_{T+1}‖, where the agent has them."""
+    """Each bound beside its measure.
+
+    Args:
+        agent: the one that played.
+        horizon: T, in slots.
+        c: the episode's constants.
+        measured: the run's `regret`, `fit`, `u2` and `optimality_gap`.
+        norms: ‖λ_2‖ to ‖λ_{T+1}‖, where the agent has them.
+
+    Returns:
+        The six bounds, by their short names.
+    """
     conditions = assumptions(c)
 
     def failing(*names: str) -> str:

@@ -18,7 +18,15 @@ from cloudnet_lab.analysis.constants import Constants, minimiser_variation
 
 
 def cloud_constants(problem: CloudProblem, episode: Episode) -> Constants:
-    """All are exact but M, and V(D) where link costs vary, which are upper bounds."""
+    """All are exact but M, and V(D) where link costs vary, which are upper bounds.
+
+    Args:
+        problem: the episode's.
+        episode: the slots that were played.
+
+    Returns:
+        The episode's constants.
+    """
     network, arrivals = problem.network, episode.series["arrivals"]
     rises = np.linalg.norm(np.maximum(np.diff(arrivals, axis=0), 0.0), axis=1)
     parts = list(_overlapping_parts(problem, episode.series))

@@ -1,4 +1,4 @@
-"""The figures of an episode that the paper's bounds are made of."""
+"""The constants of an episode that the paper's bounds are made of."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -39,6 +39,13 @@ class Constants:
 
 
 def minimiser_variation(episode: Episode) -> float:
-    """The length of the path through the per-slot optima."""
+    """The length of the path through the per-slot optima.
+
+    Args:
+        episode: the slots that were played.
+
+    Returns:
+        Σ ‖x*_{t+1} − x*_t‖, in the units of an action.
+    """
     optima = map(episode.per_slot.action, range(episode.problem.horizon))
     return float(sum(np.linalg.norm(after - before) for before, after in pairwise(optima)))

@@ -12,7 +12,15 @@ MOST_CORNERS = 4
 
 
 def convex_constants(problem: ConvexProblem, episode: Episode) -> Constants:
-    """R and ε are safe to use. G, M, V(g) and V(D) are maxima over samples, so may be too low."""
+    """R and ε are safe to use. G, M, V(g) and V(D) are maxima over samples, so may be too low.
+
+    Args:
+        problem: the episode's.
+        episode: the slots that were played.
+
+    Returns:
+        The episode's constants, marked as sampled.
+    """
     domain, thetas, rng = problem.domain, problem.thetas(episode.series), np.random.default_rng(0)
     ends = domain.project(np.array([domain.low, domain.high]))
     points = np.concatenate((ends, domain.sample(rng, POINTS), domain.sample(rng, POINTS, 1e3)))

@@ -29,7 +29,7 @@ MAX_EDGES = 50_000
 def analyse(
     scenario: ScenarioLike = "drift", agent: AgentLike = "mosp", seed: int = 0, **arguments: Any
 ) -> Analysis:
-    """Play one agent on one seed, and set its figures beside the paper's bounds.
+    """Play one agent on one seed, and set its measures beside the paper's bounds.
 
     A bound is given only where its assumptions hold. Otherwise the analysis says which fails.
 

@@ -32,7 +32,16 @@ SCANNED = {"fit": "Final fit", "cost": "Mean cost"}
 
 
 def save_reproduction(found: Verdicts, folder: Path, overwrite: bool) -> Path:
-    """Write every file, or none."""
+    """Write every file, or none.
+
+    Args:
+        found: the runs and their verdicts.
+        folder: where to write.
+        overwrite: whether to replace earlier results there.
+
+    Returns:
+        The folder.
+    """
     summary = found.summary()
     with staged(folder, overwrite) as stage:
         text = json.dumps(summary, indent=1, allow_nan=False)

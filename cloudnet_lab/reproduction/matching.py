@@ -22,6 +22,12 @@ class StepScan:
         """The least μ at which the mean fit falls to `target`, or None if it is off the scan.
 
         It is interpolated in 1/μ, as the fit is near ‖λ*‖/μ less a constant.
+
+        Args:
+            target: a mean final fit.
+
+        Returns:
+            μ to three digits, or None.
         """
         fits = self.fit.mean(0)
         for i in np.flatnonzero((fits[:-1] > target) & (fits[1:] <= target)):
@@ -31,5 +37,12 @@ class StepScan:
 
 
 def mosp_label(mu: float) -> str:
-    """The spec of MOSP with the paper's primal step and this dual step."""
+    """The spec of MOSP with the paper's primal step and this dual step.
+
+    Args:
+        mu: the dual step.
+
+    Returns:
+        Such as `mosp:mu=1.3`.
+    """
     return f"mosp:mu={mu}"

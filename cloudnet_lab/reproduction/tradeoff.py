@@ -38,7 +38,11 @@ class Tradeoff:
     delay: dict[str, Array]
 
     def table(self) -> Table:
-        """A row a step, and the fitted power of μ under each column."""
+        """A row a step, and the fitted power of μ under each column.
+
+        Returns:
+            Means over the runs, with their 95% intervals.
+        """
         header, columns = ["μ"], [[*(f"{mu:g}" for mu in self.mu), "power of μ"]]
         for agent in AGENTS:
             for title, values in (
@@ -60,7 +64,11 @@ class Tradeoff:
         return Table(header, rows, title, notes)
 
     def summary(self) -> dict[str, object]:
-        """Its part of `summary.json`: `mu`, and each agent's values as a list a run."""
+        """Its part of `summary.json`: `mu`, and each agent's values as a list a run.
+
+        Returns:
+            Plain data.
+        """
         return {"mu": self.mu.tolist()} | {
             agent: {"excess": self.excess[agent].tolist(), "delay": self.delay[agent].tolist()}
             for agent in AGENTS
@@ -68,7 +76,15 @@ class Tradeoff:
 
 
 def measure_tradeoff(seeds: range, tick: Tick) -> Tradeoff:
-    """Play both agents at every step, with seed i on network i. `tick` is told of each network."""
+    """Play both agents at every step, with seed i on network i.
+
+    Args:
+        seeds: the seeds, which are the networks too.
+        tick: is told of each network.
+
+    Returns:
+        Each run's excess cost and delay.
+    """
     specs = [AgentSpec.of((agent, {"mu": mu})) for agent in AGENTS for mu in STEPS.tolist()]
     settled = slice(HORIZON // 2, None)
     excess, delay = np.empty((2, len(seeds), len(specs)))

@@ -100,7 +100,10 @@ class Verdicts:
         return Table(header, rows, f"The {len(CLAIMS)} claims, counted", notes, words=2)
 
     def claims_table(self, case: str) -> Table:
-        """The claims about a case, which is `iid` or `diurnal`.
+        """The claims about one case.
+
+        Args:
+            case: `iid` or `diurnal`.
 
         Returns:
             A row a claim, and a second for its verdict at the matching dual step.

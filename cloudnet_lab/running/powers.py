@@ -14,7 +14,7 @@ def fitted_power(x: Array, values: Array) -> Estimate | None:
     runs, and not whether a power law is the right shape.
 
     Args:
-        x: (n,) different figures above 0, with n of 2 or more.
+        x: (n,) different numbers above 0, with n of 2 or more.
         values: (runs, n). A single value may be 0 or negative.
 
     Returns:
@@ -30,7 +30,14 @@ def fitted_power(x: Array, values: Array) -> Estimate | None:
 
 
 def power_text(power: Estimate | None) -> str:
-    """A power for a table, such as `0.51 ± 0.02`, or a dash where there is none."""
+    """A power for a table, such as `0.51 ± 0.02`, or a dash where there is none.
+
+    Args:
+        power: what `fitted_power` gave.
+
+    Returns:
+        The text. A margin is never shown as 0.
+    """
     if power is None:
         return "–"
     shown = f"{power.mean:z.2f}"

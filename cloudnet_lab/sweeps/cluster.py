@@ -16,7 +16,12 @@ LEAST_WIDTH = 32
 
 
 class DaskWorkers:
-    """A client of a running cluster. It opens no port of its own."""
+    """The `Workers` of a running cluster. It opens no port of its own.
+
+    Args:
+        scheduler: the cluster's address, if there is no client.
+        client: the user's own, which is left open.
+    """
 
     def __init__(self, scheduler: str | None, client: Any) -> None:
         try:

@@ -40,7 +40,14 @@ class ScenarioPoint:
         return source, ", ".join([self.name, *shown])
 
     def make(self, specs: tuple[AgentSpec, ...]) -> Scenario:
-        """The scenario, less any part on which one of `specs` was trained."""
+        """The scenario, less any part on which one of `specs` was trained.
+
+        Args:
+            specs: the grid's agents.
+
+        Returns:
+            A new scenario, with a note if it was cut.
+        """
         scenario = make_scenario(self.source, **self.arguments)
         return unseen_part(scenario, [spec for spec in specs if _policy_for(scenario, spec)])
 
@@ -73,7 +80,14 @@ GridLike = str | os.PathLike[str] | Mapping[str, Any] | Grid
 
 
 def read_grid(source: GridLike) -> Grid:
-    """The grid of a TOML file, whose paths are relative to it, or of a mapping of the same form."""
+    """The grid of a TOML file, whose paths are relative to it, or of a mapping of the same form.
+
+    Args:
+        source: the file's path, the mapping, or a grid.
+
+    Returns:
+        The grid. Its agents' modules are not imported yet.
+    """
     if isinstance(source, Grid):
         return source
     if isinstance(source, Mapping):
@@ -149,13 +163,13 @@ def _points(entries: list[dict[str, list[Any]]]) -> list[dict[str, Any]]:
     return list(points.values())
 
 
-def _scenario(point: dict[str, Any], folder: Path, load: Callable[..., Scenario]) -> ScenarioPoint:
-    source, download = point.pop("name"), point.pop("download", False)
-    if not isinstance(download, bool):
-        raise InputError(f"download must be true or false, not {download!r}")
+def _scenario(
+    point: dict[str, Any], folder: Path, load: Callable[[Any], Scenario]
+) -> ScenarioPoint:
+    source = point.pop("name")
     name = source.name if isinstance(source, Scenario) else str(source)
     if isinstance(source, str | os.PathLike) and name not in SYNTHETIC:
-        source = load(folder / source if Path(source).suffix else source, download=download)
+        source = load(folder / source if Path(source).suffix else source)
     return ScenarioPoint(name, source, point)
 
 
@@ -165,7 +179,15 @@ def _agent(point: dict[str, Any], folder: Path) -> AgentSpec:
 
 
 def located(spec: AgentSpec, folder: Path) -> AgentSpec:
-    """The spec with `~` expanded in its `path`, and a relative one taken from `folder`."""
+    """The spec with `~` expanded in its `path`, and a relative one taken from `folder`.
+
+    Args:
+        spec: an agent.
+        folder: that of the sweep file.
+
+    Returns:
+        The same spec, if it has no `path`.
+    """
     path = spec.parameters.get("path")
     if not isinstance(path, str | os.PathLike):
         return spec

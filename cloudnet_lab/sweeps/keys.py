@@ -40,6 +40,11 @@ class Keys:
     ) -> tuple[list[str], frozenset[str]]:
         """A key for each seed, from the problem and the very slots that it draws.
 
+        Args:
+            scenario: what is to be played.
+            seeds: the grid's.
+            limit: whether the runs have `above_limit`.
+
         Returns:
             The keys, and the user's modules that the problem and any adversary can reach.
         """
@@ -63,6 +68,9 @@ class Keys:
 
     def agent(self, spec: AgentSpec) -> tuple[str, frozenset[str]]:
         """A key from an agent's code, its parameters, and the content of any file that they name.
+
+        Args:
+            spec: an agent.
 
         Returns:
             The key, and the user's modules that the agent can reach.
@@ -119,7 +127,14 @@ def _revised(episode: Episode) -> list[str]:
 
 
 def files_key(spec: AgentSpec) -> str:
-    """A key from the content of the files that an agent's parameters name."""
+    """A key from the content of the files that an agent's parameters name.
+
+    Args:
+        spec: an agent.
+
+    Returns:
+        A SHA-256, in hexadecimal.
+    """
 
     def parts() -> Iterator[object]:
         for parameter, path in sorted(given_files(spec).items()):
@@ -131,24 +146,55 @@ def files_key(spec: AgentSpec) -> str:
 
 
 def run_key(episode: str, seed: int, agent: str) -> str:
-    """The key of one run."""
+    """The key of one run.
+
+    Args:
+        episode: the key of its slots.
+        seed: its seed.
+        agent: the key of its agent.
+
+    Returns:
+        `LENGTH` hexadecimal digits.
+    """
     return digest((episode, seed, agent))[:LENGTH]
 
 
 def given_files(spec: AgentSpec) -> dict[str, str]:
-    """The path of each file or folder that an agent is given, by its parameter."""
+    """The path of each file or folder that an agent is given, by its parameter.
+
+    Args:
+        spec: an agent.
+
+    Returns:
+        The paths as they were given.
+    """
     return {k: os.fspath(v) for k, v in spec.parameters.items() if names_files(k, v)}
 
 
 def names_files(parameter: str, value: Any) -> bool:
-    """Whether a parameter is a file, or is `path` and a folder."""
+    """Whether a parameter is a file, or is `path` and a folder.
+
+    Args:
+        parameter: its name.
+        value: its value.
+
+    Returns:
+        True only if the file or folder exists.
+    """
     if not isinstance(value, str | os.PathLike):
         return False
     return os.path.isfile(value) or (parameter == "path" and os.path.isdir(value))
 
 
 def read_files(path: str | os.PathLike[str]) -> dict[str, bytes]:
-    """The content of a file, under the name "", or of the files at the top of a folder."""
+    """The content of a file, under the name "", or of the files at the top of a folder.
+
+    Args:
+        path: the file or the folder.
+
+    Returns:
+        The bytes of each file, by its name.
+    """
     top = Path(path)
     if top.is_file():
         return {"": top.read_bytes()}

@@ -22,6 +22,9 @@ def held(path: Path) -> Iterator[None]:
     The system frees a lock when its process ends. Some shared disks have no such locks, and there
     the lock is a marker file, which outlives its process. Its holder then keeps rewriting a second
     file, so that a sweep on any machine can tell whether it still runs.
+
+    Args:
+        path: the lock's file, in a sweep's store.
     """
     pulse = path.with_name("pulse")
     lock = _taken(path)

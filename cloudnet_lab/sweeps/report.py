@@ -37,7 +37,12 @@ MOST_CAUSES = 20
 
 
 def write_report(path: Path, result: Runs) -> None:
-    """The best settings, the frontier and the heat maps of each scenario, and what was run."""
+    """The best settings, the frontier and the heat maps of each scenario, and what was run.
+
+    Args:
+        path: the page to write.
+        result: the sweep's runs.
+    """
     sections = [
         Section(
             study.title,

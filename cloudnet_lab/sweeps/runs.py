@@ -198,5 +198,12 @@ class Runs:
 
 
 def agent_name(spec: AgentSpec) -> str:
-    """An agent's name, without its parameters."""
+    """An agent's name, without its parameters.
+
+    Args:
+        spec: an agent.
+
+    Returns:
+        The name that it was given by, or its class's.
+    """
     return spec.name if isinstance(spec.name, str) else spec.name.__name__

@@ -33,6 +33,14 @@ def outcomes(
 
     A task that fails is halved until the item at fault stands alone. Only a few tasks exist at a
     time, so memory does not grow with the sweep.
+
+    Args:
+        pool: where they run.
+        tasks: taken as workers become free.
+        parcel: the user's code, if there is any.
+
+    Yields:
+        The pairs, in the order in which they finish.
     """
     pending: dict[Any, Task] = {}
     again: deque[Task] = deque()
@@ -89,6 +97,9 @@ def run_packed(version: str, wrapping: bytes, packed: bytes, files: Files) -> Ou
         wrapping: the pickle of a `Parcel`, or of None.
         packed: the pickle of the task.
         files: those that its agents are given, where this machine may lack them.
+
+    Returns:
+        What the task returned.
     """
     if version != __version__:
         raise InputError(f"A worker has CloudNet {__version__}. Install {version} on every worker.")

@@ -49,7 +49,14 @@ class Store:
             ) from error
 
     def read(self, kind: str, name: str) -> Any:
-        """A record's content, or None. A damaged file is removed, so that its work is redone."""
+        """A record's content, or None. A damaged file is removed, so that its work is redone.
+
+        Args:
+            kind, name: as they were written.
+
+        Returns:
+            None if it is missing or damaged, or a file that went into it has changed.
+        """
         path = self.folder / f"{kind}-{name}"
         if not path.exists():
             return None
@@ -67,7 +74,14 @@ class Store:
         return record["content"] if current else None
 
     def each(self, kind: str) -> Iterator[Any]:
-        """The content of every whole record of a kind, one at a time."""
+        """The content of every whole record of a kind, one at a time.
+
+        Args:
+            kind: `runs` or `yardsticks`.
+
+        Yields:
+            Each content that `read` would give.
+        """
         for path in sorted(self.folder.glob(f"{kind}-*")):
             if (content := self.read(kind, path.name.removeprefix(f"{kind}-"))) is not None:
                 yield content
@@ -79,7 +93,14 @@ def _checksum(body: bytes) -> bytes:
 
 @contextmanager
 def open_store(folder: Path) -> Iterator[Store]:
-    """The store of a sweep's folder, held by this process alone until it ends in any way."""
+    """The store of a sweep's folder, held by this process alone until it ends in any way.
+
+    Args:
+        folder: the sweep's. It is made if need be.
+
+    Yields:
+        The store.
+    """
     inner = folder / "store"
     if not inner.is_dir():
         for name in ("results.csv", "report.html", "sweep.json"):

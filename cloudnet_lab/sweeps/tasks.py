@@ -68,7 +68,11 @@ class Task:
         return Outcome(values, self.reads())
 
     def reads(self) -> Digests:
-        """What its modules have read in this process, less the files that its keys cover."""
+        """What its modules have read in this process, less the files that its keys cover.
+
+        Returns:
+            Each file's digest when it was read.
+        """
         given = {
             os.path.abspath(path) for spec in self.specs for path in given_files(spec).values()
         }
@@ -112,6 +116,10 @@ class Task:
         return outcome
 
     def halves(self) -> list["Task"]:
-        """The same items as two tasks, to find which of them failed."""
+        """The same items as two tasks, to find which of them failed.
+
+        Returns:
+            The two tasks.
+        """
         middle = len(self.items) // 2
         return [replace(self, items=part) for part in (self.items[:middle], self.items[middle:])]

@@ -69,6 +69,9 @@ class Work:
     def recall(self, store: Store) -> bool:
         """Take what the store holds already.
 
+        Args:
+            store: the sweep's.
+
         Returns:
             Whether anything is left to solve or to play.
         """
@@ -84,7 +87,13 @@ class Work:
         return result.finished < result.size or len(self._optima) < len(wanted)
 
     def complete(self, store: Store, pool: Workers, tick: Callable[[int], None]) -> None:
-        """Solve each missing episode's yardsticks once, and then play the missing runs."""
+        """Solve each missing episode's yardsticks once, and then play the missing runs.
+
+        Args:
+            store: gets each outcome as it comes.
+            pool: where the tasks run.
+            tick: is told of each run that ends.
+        """
         for task, outcome in self._outcomes(pool, self._solves()):
             if isinstance(outcome, str):
                 self._optima[task.items[0].key] = _none_solved(task, outcome)

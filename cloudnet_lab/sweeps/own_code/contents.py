@@ -56,13 +56,27 @@ class Contents:
         self._seen: dict[int, tuple[int, Any]] = {}
 
     def named(self, values: Mapping[str, Any]) -> Parts:
-        """The pieces of each value behind its name, in the order of the names."""
+        """The pieces of each value behind its name, in the order of the names.
+
+        Args:
+            values: by name.
+
+        Yields:
+            Each name, and then its value's pieces.
+        """
         for name in sorted(values):
             yield name
             yield from self.parts(values[name])
 
     def parts(self, value: Any) -> Parts:
-        """The pieces of `value`: arrays and things whose `repr` is the same in every process."""
+        """The pieces of `value`: arrays and things whose `repr` is the same in every process.
+
+        Args:
+            value: anything.
+
+        Yields:
+            What `provenance.digest` takes.
+        """
         if (
             value is None
             or isinstance(value, np.generic | str | bytes | int | float)
@@ -216,7 +230,7 @@ def _keyed_fields(value: Any) -> dict[str, Any]:
 
 
 def _is_default(entry: Any, default: Any) -> bool:
-    """One figure as a default also stands for an array that is filled with it."""
+    """One number as a default also stands for an array that is filled with it."""
     if isinstance(default, int | float) and isinstance(entry, np.ndarray):
         return bool((entry == default).all())
     plain = isinstance(entry, str | int | float) or (isinstance(entry, tuple) and not entry)

@@ -41,6 +41,12 @@ def current_code(grid: Grid) -> Iterator[CurrentCode]:
 
     A module that was edited after this process imported it is imported again, with those that
     import it. The process gets its own modules back afterwards.
+
+    Args:
+        grid: as it was read.
+
+    Yields:
+        The grid to play, with its code.
     """
     with watching(ReadLog()):
         # An agent that was installed is still the user's, though the libraries under it are not.
@@ -70,7 +76,14 @@ def current_code(grid: Grid) -> Iterator[CurrentCode]:
 
 
 def named_module(spec: AgentSpec) -> list[str]:
-    """The module of an agent that is given as `module.Class`, or nothing."""
+    """The module of an agent that is given as `module.Class`, or nothing.
+
+    Args:
+        spec: an agent.
+
+    Returns:
+        A list of one name, or of none.
+    """
     dotted = isinstance(spec.name, str) and spec.name not in AGENTS
     return [str(spec.name).rpartition(".")[0]] * dotted
 

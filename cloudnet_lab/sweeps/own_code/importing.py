@@ -91,14 +91,28 @@ class _Loader(SourceFileLoader):
 
 
 def pickled(value: Any) -> bytes | None:
-    """`value` as a pickle, or None if it has none."""
+    """`value` as a pickle, or None if it has none.
+
+    Args:
+        value: anything.
+
+    Returns:
+        Bytes for `pickle.loads`, or None.
+    """
     with suppress(Exception):
         return cloudpickle.dumps(value, protocol=5)
     return None
 
 
 def edited_files(sources: Sources) -> dict[str, list[str]]:
-    """By module: the files that have changed since this process imported it."""
+    """By module: the files that have changed since this process imported it.
+
+    Args:
+        sources: the modules to look at.
+
+    Returns:
+        The paths for each module that has any: its own, or of data that it read.
+    """
     edited = {}
     for name, source in sources.found.items():
         module = sys.modules.get(name)
@@ -131,7 +145,15 @@ def _differs(module: ModuleType, source: Source) -> bool:
 
 
 def importers(sources: Sources, names: Collection[str]) -> set[str]:
-    """The top-level packages of these modules, and of all that import one of them in turn."""
+    """The top-level packages of these modules, and of all that import one of them in turn.
+
+    Args:
+        sources: the modules that were found, with their imports.
+        names: some of them.
+
+    Returns:
+        The packages' names.
+    """
     tops = set(map(top_level, names))
     while True:
         more = {

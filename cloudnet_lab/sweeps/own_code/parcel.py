@@ -45,7 +45,15 @@ class Parcel:
     def of(
         cls, sources: Mapping[str, Source], held: Mapping[tuple[str, str, str], Any]
     ) -> "Parcel":
-        """The parcel of these modules, with the values that `Contents.held` found in them."""
+        """The parcel of these modules, with the values that `Contents.held` found in them.
+
+        Args:
+            sources: by name.
+            held: by module, class and name.
+
+        Returns:
+            The parcel. A value that has no pickle is left out.
+        """
         by_module: dict[str, list[tuple[str, str, bytes]]] = defaultdict(list)
         for (module, owner, name), value in held.items():
             if module in sources and not _comes_with_the_text(value, module):
@@ -58,6 +66,9 @@ class Parcel:
         Args:
             by_value: copy what it uses of the modules that are already imported, where that can be
                 done. They then need not run again on a machine that lacks their data files.
+
+        Returns:
+            The pickle.
         """
         if by_value:
             registered = cloudpickle.list_registry_pickle_by_value()

@@ -30,7 +30,14 @@ class ReadLog:
         self._digests: dict[object, str | None] = {}
 
     def of(self, readers: Collection[str]) -> Digests:
-        """The files that these modules read, as they were then."""
+        """The files that these modules read, as they were then.
+
+        Args:
+            readers: the names of modules.
+
+        Returns:
+            Each file's digest.
+        """
         return {p: d for name in readers for p, d in self._by_reader.get(name, {}).copy().items()}
 
     def mark_modules(self) -> None:
@@ -41,7 +48,13 @@ class ReadLog:
                     made_from(sys.modules[name].__spec__).setdefault(path, read[path])
 
     def add(self, path: str, flags: int, frames: list[FrameType]) -> None:
-        """Take in one opening of a file. A file that the code made for itself is no input."""
+        """Take in one opening of a file. A file that the code made for itself is no input.
+
+        Args:
+            path: as it was given to `open`.
+            flags: those of `os.open`.
+            frames: the calls that were under way.
+        """
         if flags & (os.O_TRUNC | os.O_EXCL):
             self._written.add(path)
         if flags & (os.O_WRONLY | os.O_APPEND) or path in self._written:
@@ -66,7 +79,11 @@ _LOGS: list[ReadLog] = []
 
 @contextmanager
 def watching(log: ReadLog) -> Iterator[None]:
-    """Add to `log` every file that is read meanwhile by code that a sweep calls."""
+    """Add to `log` every file that is read meanwhile by code that a sweep calls.
+
+    Args:
+        log: where to note them.
+    """
     _install_hook()
     _LOGS.append(log)
     try:
@@ -77,12 +94,26 @@ def watching(log: ReadLog) -> Iterator[None]:
 
 
 def files_read(readers: Collection[str]) -> Digests:
-    """The files that these modules have read in this process, during the sweep under way."""
+    """The files that these modules have read in this process, during the sweep under way.
+
+    Args:
+        readers: the names of modules.
+
+    Returns:
+        Each file's digest when it was read.
+    """
     return {path: digest for log in _LOGS for path, digest in log.of(readers).items()}
 
 
 def file_digest(path: str) -> str | None:
-    """The SHA-256 of a file, or None if it is not a plain file that can be read."""
+    """The SHA-256 of a file, or None if it is not a plain file that can be read.
+
+    Args:
+        path: the file's.
+
+    Returns:
+        The digest in hexadecimal, or None.
+    """
     with suppress(OSError):
         if os.path.isfile(path):
             with open(path, "rb") as file:
@@ -91,7 +122,14 @@ def file_digest(path: str) -> str | None:
 
 
 def made_from(spec: Any) -> Digests:
-    """The files known to have gone into a module, kept on its spec so that a reload drops them."""
+    """The files known to have gone into a module, kept on its spec so that a reload drops them.
+
+    Args:
+        spec: the module's `__spec__`, or None.
+
+    Returns:
+        Each file's digest at the time. The caller may add to it.
+    """
     return getattr(spec, "__dict__", {}).setdefault("_cloudnet_made_from", {})
 
 

@@ -23,12 +23,26 @@ DYNAMIC_IMPORTS = {"import_module", "__import__", "resolve_name", "run_module"}
 
 
 def is_installed(path: str) -> bool:
-    """Whether a path belongs to Python itself or to an installed library."""
+    """Whether a path belongs to Python itself or to an installed library.
+
+    Args:
+        path: of a file or a folder.
+
+    Returns:
+        False for a library that is installed from a folder that can be edited.
+    """
     return path.startswith(STANDARD_LIBRARY) or not PACKAGE_FOLDERS.isdisjoint(path.split(os.sep))
 
 
 def top_level(name: str) -> str:
-    """The first part of a module's dotted name."""
+    """The first part of a module's dotted name.
+
+    Args:
+        name: such as `kit.rules`.
+
+    Returns:
+        Such as `kit`.
+    """
     return name.partition(".")[0]
 
 
@@ -47,7 +61,11 @@ class Source:
     folders: tuple[str, ...] | None
 
     def compiled(self) -> CodeType | None:
-        """Its code, or None if it is not valid Python source."""
+        """Its code, or None if it is not valid Python source.
+
+        Returns:
+            What running the module would execute, or None.
+        """
         if self.path and self.path.endswith(".py") and self.text is not None:
             with suppress(SyntaxError, ValueError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -70,7 +88,15 @@ class Sources:
         importlib.invalidate_caches()
 
     def is_own(self, name: str, path: str | None) -> bool:
-        """Whether the module of this name and file is the user's, and not a library or CloudNet."""
+        """Whether the module of this name and file is the user's, and not a library or CloudNet.
+
+        Args:
+            name: its dotted name.
+            path: its file, if it has one.
+
+        Returns:
+            True also for a script or a notebook.
+        """
         top = top_level(name)
         if top in OURS:
             return False
@@ -81,7 +107,14 @@ class Sources:
         return not is_installed(path) if path else top not in sys.stdlib_module_names
 
     def reached(self, names: Iterable[str]) -> dict[str, Source]:
-        """The user's modules among `names`, their packages and all that they import, by name."""
+        """The user's modules among `names`, their packages and all that they import, by name.
+
+        Args:
+            names: full names, of which some may not be modules.
+
+        Returns:
+            Their sources, in the order of their names.
+        """
         kept: set[str] = set()
         waiting = list(names)
         while waiting:
@@ -92,7 +125,11 @@ class Sources:
         return {name: self.found[name] for name in sorted(kept)}
 
     def paths(self) -> set[str]:
-        """The files of all the modules that were found."""
+        """The files of all the modules that were found.
+
+        Returns:
+            Each as its module has it.
+        """
         return {source.path for source in self.found.values() if source.path}
 
     def _find(self, name: str) -> Source | None:
@@ -133,7 +170,14 @@ class Sources:
 
 
 def code_objects(code: CodeType) -> list[CodeType]:
-    """`code`, and that of every function and class that is defined inside it."""
+    """`code`, and that of every function and class that is defined inside it.
+
+    Args:
+        code: of a module or of a function.
+
+    Returns:
+        Them all, with `code` first.
+    """
     codes = [code]
     for each in codes:
         codes += filter(inspect.iscode, each.co_consts)
@@ -146,6 +190,9 @@ def imports_of(code: CodeType, namespace: Mapping[str, Any]) -> Iterator[str]:
     Args:
         code: of a module or of a function.
         namespace: its module's `__package__` and `__file__`, where it has them.
+
+    Yields:
+        Names, of which some may not be modules.
     """
     package = namespace.get("__package__") or ""
     for each in code_objects(code):
@@ -164,7 +211,11 @@ def imports_of(code: CodeType, namespace: Mapping[str, Any]) -> Iterator[str]:
 
 
 def module_files() -> list[tuple[str, str]]:
-    """The name and the file of each module that this process has imported."""
+    """The name and the file of each module that this process has imported.
+
+    Returns:
+        A pair for each module that has a file.
+    """
     files = ((n, getattr(m, "__dict__", {}).get("__file__")) for n, m in list(sys.modules.items()))
     return [(name, path) for name, path in files if isinstance(path, str)]
 
