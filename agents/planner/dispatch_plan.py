@@ -18,8 +18,10 @@ STEPS_PER_LENGTH = 12
 # can still choose its slot when more is known, so it pays less than the forecast of any one slot.
 OPTION_VALUE = 0.25
 # The capacity held back for arrivals, in deviations of their forecast: RESERVE in every later slot,
-# and BUFFER·√n more over the next n. The last n of an episode, when all is due, keep END_BUFFER·√n.
-RESERVE, BUFFER, END_BUFFER = 0.2, 2.5, 4.0
+# for errors that persist, and BUFFER·√n more over the next n, for those that average out.
+RESERVE, BUFFER = 0.2, 2.5
+# The same before the end of an episode, when all work is due. Its n slots are the last ones.
+END_RESERVE, END_BUFFER = 0.75, 3.0
 # A center that can serve what falls due with this many deviations to spare holds nothing back.
 SAFE = 4.0
 # The price of planning on that capacity, as a share of the charge for being late.
@@ -121,7 +123,9 @@ class DispatchPlans:
         short = (falling_due + SAFE * error - prospect.capacity)[1:].max(0, initial=0)
         risk = np.minimum(short, error.max(0)) / np.maximum(error.max(0), 1e-300)
         roots = np.diff(np.sqrt(np.arange(len(error) + 1)))[:, None]
-        deviations = risk * (RESERVE + BUFFER * np.roll(roots, 1)) + last * END_BUFFER * roots[::-1]
+        deviations = risk * (RESERVE + BUFFER * np.roll(roots, 1))
+        if last:
+            deviations[1:] += END_RESERVE + END_BUFFER * roots[-2::-1]
         return np.minimum(deviations * error, prospect.capacity)
 
     def _costs(self, energy: Array, lengths: NDArray[np.intp], last: bool) -> Array:
