@@ -13,7 +13,8 @@ from cloudnet_env.learning import Scaling
 from cloudnet_lab.training.learner import COPIES, Learner
 
 WIDTH = 64
-LOG_STD = -1.5
+# By model. The dispatch model's critics have to see work go late, which starts at an action of −½.
+LOG_STD = {"cloud": -1.5, "dispatch": -0.5}
 
 
 class Balances(nn.Module):
@@ -82,7 +83,7 @@ class SACLearner(Learner):
             actor.mu.bias.zero_()
             # Left free, the exploration either dies out or widens until the queues flood.
             actor.log_std.weight.zero_()
-            actor.log_std.bias.fill_(LOG_STD)
+            actor.log_std.bias.fill_(LOG_STD[self._scaling.model])
         actor.log_std.requires_grad_(False)
         if self._scaling.model == "cloud":
             self._show_critics_the_balances(model, *env.observation_space.shape or ())
