@@ -26,6 +26,7 @@ from agents.recoo import RECOO
 from agents.rl import RLAgent
 from agents.saddle_point import SaddlePoint
 from agents.sdg import SDG
+from agents.units import in_real_units
 from agents.virtual_queue import VirtualQueue
 from agents.yardsticks import Hindsight, Offline, PerSlot, Static
 from cloudnet_env.checks import check_keywords, parameters_of, unknown
@@ -63,7 +64,8 @@ def make_agent(name: str | type, env: gym.Env, **parameters: Any) -> Agent:
 
     Args:
         name: a key of `AGENTS`, the path of a class, or a class.
-        env: a single CloudNet environment, which may be wrapped.
+        env: a single CloudNet environment. It may be wrapped, but one that rescales actions or
+            observations is refused.
         parameters: those of the agent's constructor.
 
     Returns:
@@ -72,7 +74,8 @@ def make_agent(name: str | type, env: gym.Env, **parameters: Any) -> Agent:
     base = getattr(env, "unwrapped", None)
     if not isinstance(base, CloudNetEnv):
         raise InputError(f"make_agent needs a single CloudNet environment, not {env!r}")
-    return build_agent(agent_class(name), base.scenario, base.foresight, parameters)
+    agent = build_agent(agent_class(name), base.scenario, base.foresight, parameters)
+    return in_real_units(agent, env, base.problem)
 
 
 def agent_class(name: str | type) -> type:
