@@ -101,8 +101,8 @@ def _by_dual(problem: Steppable, point: Array, weights: Array, slot: Slot) -> Ar
     x, g = primal(multipliers)
     # The gradient of the violation gives λ its unit.
     excess = np.maximum(g, 0.0) / g.max()
-    slope = np.linalg.norm(problem.constraint_gradient(x, excess, slot)) / np.linalg.norm(excess)
-    slope = slope or 1.0
+    normal = problem.constraint_gradient(x, excess, slot)
+    slope = float(np.linalg.norm(normal) / np.linalg.norm(excess)) or 1.0
 
     def loss(change: Array, unit: float) -> tuple[float, Array]:
         """The fall in the dual from `multipliers`, written so that its size does not drown it."""

@@ -9,10 +9,14 @@ import numpy as np
 from cloudnet_env import derived
 from cloudnet_env.checks import MAX_SLOTS, MAX_VALUES, Array, checked_count, checked_number
 from cloudnet_env.convex.functions import Functions
-from cloudnet_env.convex.program import Optimum, Values
+from cloudnet_env.convex.program import Optimum, Program, Values
 from cloudnet_env.convex.sets import Domain
 from cloudnet_env.convex.solver import solve
+from cloudnet_env.convex.sqp import Indices, solve_by_sqp, solve_together
 from cloudnet_env.problem import Plan, Problem, Series, Slot
+
+# Enough to hide NumPy's overhead where slots are solved in step.
+SLOTS_PER_SOLVE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,7 @@ class ConvexProblem(Problem):
 
     Where no action meets a yardstick's constraint, it takes the least Σ_i [g_i]⁺, which is the
     shortfall, and then the least cost. A subclass with faster solvers overrides `optimum`,
-    `static_optimum` and the steps.
+    `slot_optima`, `static_optimum` and the steps.
     """
 
     functions: Functions
@@ -63,6 +67,10 @@ class ConvexProblem(Problem):
         # Gymnasium's spaces do not take a scalar well.
         return {"theta": self.theta_shape or (1,)}
 
+    @property
+    def slots_per_solve(self) -> int:
+        return SLOTS_PER_SOLVE if self.domain.is_box else 1
+
     def theta(self, slot: Slot) -> Any:
         """θ of a slot, shaped as the user gave it."""
         return slot["theta"] if self.theta_shape else slot["theta"][0]
@@ -102,6 +110,11 @@ class ConvexProblem(Problem):
         guess = self.project(point - push)
         if np.array_equal(self.constraint_gradient(guess, weights, slot), push):
             return guess
+        return self._proximal(point, weights, slot)
+
+    def _proximal(self, point: Array, weights: Array, slot: Slot) -> Array:
+        """`proximal_step` with a step of 1, by a solver."""
+        start = self.project(point)
         evaluate = self._proximity(point, start, slot)
 
         def objective(x: Array) -> tuple[Array, Array]:
@@ -155,7 +168,12 @@ class ConvexProblem(Problem):
 
     def static_optimum(self, thetas: Array) -> Optimum:
         """The best action (1, n) with g ≤ 0 for every slot's θ, and its shortfall at the worst."""
-        rows = np.arange(self.constraint_size)
+        rows, start = np.arange(self.constraint_size), self.domain.first_guess[None]
+
+        def mean_cost_and_all_constraints(x: Array) -> Values:
+            cost, gradient, g, jacobian = self.functions.evaluate(x.repeat(len(thetas), 0), thetas)
+            means = cost.mean(keepdims=True), gradient.mean(0, keepdims=True)
+            return Values(*means, g.reshape(1, -1), jacobian.reshape(1, -1, self.action_size))
 
         def mean_cost_and_worst_constraints(x: Array) -> Values:
             xs, call = x.repeat(len(thetas), 0), self.functions.call
@@ -165,10 +183,28 @@ class ConvexProblem(Problem):
             cost, gradient = (call(name, xs, thetas).mean(0) for name in ("cost", "gradient"))
             return Values(cost[None], gradient[None], g[worst, rows][None], jacobian[None])
 
-        return solve(mean_cost_and_worst_constraints, self.domain, self.domain.first_guess[None])
+        # The worst of several constraints has kinks, but it is what shortfall is measured by.
+        radius = self.domain.first_radius(start)
+        if best := solve_by_sqp(Program(mean_cost_and_all_constraints, self.domain, start, radius)):
+            return best._replace(multipliers=best.multipliers.reshape(-1, len(rows)).sum(0)), 0.0
+        return solve(mean_cost_and_worst_constraints, self.domain, start, sqp_failed=True)
+
+    def slot_optima(self, thetas: Array) -> list[Optimum]:
+        """The `optimum` of each slot's θ alone."""
+        evaluate, start = self.functions.evaluate, self.domain.first_guess[None]
+
+        def of_slots(x: Array, which: Indices) -> Values:
+            return Values(*(part[:, None] for part in evaluate(x[:, 0], thetas[which])))
+
+        def alone(theta: Array) -> Optimum:
+            return solve(lambda x: evaluate(x, theta[None]), self.domain, start, sqp_failed=True)
+
+        starts, radius = start[None].repeat(len(thetas), 0), self.domain.first_radius(start)
+        found = solve_together(of_slots, self.domain, starts, radius)
+        return [(found[i], 0.0) if i in found else alone(t) for i, t in enumerate(thetas)]
 
     def solve_slots(self, series: Series) -> Plan:
-        found, short = zip(*(self.optimum(t[None]) for t in self.thetas(series)), strict=True)
+        found, short = zip(*self.slot_optima(self.thetas(series)), strict=True)
         return self._plan(np.concatenate([best.x for best in found]), short, series)
 
     def solve_static(self, series: Series) -> Plan:

@@ -29,9 +29,9 @@ class Values(NamedTuple):
         """The cost's gradient and then each constraint's: (S, 1 + m, n)."""
         return np.concatenate((self.gradient[:, None], self.jacobian), axis=1)
 
-    def merit(self, penalties: Array) -> float:
-        """Σ f + penaltiesᵀ[Σ g]⁺, for `penalties` (m,)."""
-        return float(self.cost.sum() + penalties @ np.maximum(self.constraint.sum(0), 0.0))
+    def merit(self, penalties: Array) -> Array:
+        """Σ f + penaltiesᵀ[Σ g]⁺, for `penalties` (m,). Any axes before the blocks' are kept."""
+        return self.cost.sum(-1) + np.vecdot(penalties, np.maximum(self.constraint.sum(-2), 0.0))
 
 
 class Point(NamedTuple):

@@ -37,42 +37,59 @@ def convex_scenario(
     The four functions take x (n,) and one slot's θ, and are called only at points of `domain`.
 
     Args:
-        cost: f, one figure, convex in x.
+        cost: f, one number, convex in x.
         gradient: its gradient, or any subgradient: (n,).
-        constraint: g: (m,), or one figure. Each entry is convex in x.
-        jacobian: a gradient or a subgradient of each entry: (m, n), or (n,) for one figure.
+        constraint: g: (m,), or one number. Each entry is convex in x.
+        jacobian: a gradient or a subgradient of each entry: (m, n), or (n,) for one number.
         domain: X, as a `Box`, a `Ball`, a `Simplex` or your own `Projection`.
         theta: an array with a row a slot, or a function of (rng, horizon) that draws one.
         horizon: T. The default is all of an array, or 500.
         holding_cost, leftover_cost: the score's charges for the queues [q + g]⁺: per unit per
             slot, and per unit at the end. They rank the agents, and no optimum depends on them.
         name: what reports call it.
+
+    Returns:
+        The `Scenario`.
     """
     given = {"cost": cost, "gradient": gradient, "constraint": constraint, "jacobian": jacobian}
     for title, function in given.items():
-        _check_takes_two(title, function, "x, theta")
+        check_takes_two(title, function, "x, theta")
     if not isinstance(domain, Domain):
         raise InputError(
             "domain must be a Box, a Ball, a Simplex or a Projection from cloudnet_env.convex, "
             f"not a {type(domain).__module__}.{type(domain).__name__}"
         )
-    if horizon is not None:
-        horizon = checked_count("horizon", horizon, most=MAX_SLOTS)
-    if callable(theta):
-        _check_takes_two("theta", theta, "rng, horizon")
-        horizon = horizon or DEFAULT_HORIZON
-        thetas = _drawn(theta, np.random.default_rng(0), horizon)
-    else:
-        thetas = _checked_thetas(theta)[:horizon]
-        if len(thetas) < (horizon or 0):
-            raise InputError(f"theta has only {len(thetas)} slots, so horizon cannot be {horizon}.")
-
+    thetas = first_thetas(theta, horizon)
     count = count_constraints(constraint, domain, thetas[0])
     checked_count("The number of constraints", count, most=MAX_SIZE)
     functions = PlainFunctions(**given, size=len(domain.low), constraints=count)
     problem = ConvexProblem(
         functions, domain, thetas.shape[1:], len(thetas), holding_cost, leftover_cost
     )
+    return scenario_of(name, problem, theta, thetas)
+
+
+def default_horizon(horizon: int | None) -> int:
+    """T for a θ that is drawn: the user's, checked, or else 500."""
+    return checked_count("horizon", DEFAULT_HORIZON if horizon is None else horizon, most=MAX_SLOTS)
+
+
+def first_thetas(theta: ArrayLike | Stream, horizon: int | None) -> Array:
+    """The θ (T, ...) of an array's first `horizon` slots, or of a stream's draw from seed 0."""
+    slots = default_horizon(horizon)
+    if callable(theta):
+        check_takes_two("theta", theta, "rng, horizon")
+        return _drawn(theta, np.random.default_rng(0), slots)
+    thetas = _checked_thetas(theta)[:horizon]
+    if len(thetas) < (horizon or 0):
+        raise InputError(f"theta has only {len(thetas)} slots, so horizon cannot be {horizon}.")
+    return thetas
+
+
+def scenario_of(
+    name: str, problem: ConvexProblem, theta: ArrayLike | Stream, thetas: Array
+) -> Scenario:
+    """A problem with the source of its slots, once it is checked on `first_thetas`."""
     series = _series(thetas)
     problem.check(series)
     return Scenario(str(name), problem, _Drawn(theta) if callable(theta) else Recording(series))
@@ -104,7 +121,8 @@ def _checked_thetas(given: ArrayLike) -> Array:
     return thetas
 
 
-def _check_takes_two(name: str, function: Callable[..., object], arguments: str) -> None:
+def check_takes_two(name: str, function: Callable[..., object], arguments: str) -> None:
+    """Raise `InputError` unless the function called `name` takes these two `arguments`."""
     try:
         inspect.signature(function).bind(None, None)
     except TypeError:

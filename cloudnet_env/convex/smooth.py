@@ -29,12 +29,16 @@ class _Iterate(NamedTuple):
 
 
 def solve_smooth(program: Program) -> tuple[Point, bool]:
-    """The best point found, and whether it meets the optimality conditions."""
+    """The best point found, and whether it meets the optimality conditions.
+
+    It stops early where x has outgrown the program's region, as the units then no longer fit.
+    """
     lagrangian, point, before = _AugmentedLagrangian(program), program.first, np.inf
     tolerance = 1e-2 if len(point.multipliers) else TOLERANCE
     for _ in range(MOST_OUTER_ITERATIONS):
         point, residual = lagrangian.minimise(point, tolerance)
-        if residual > tolerance:
+        outgrown = program.radii_to(point.x) > 1 and abs(point.x).max() > program.radius
+        if residual > tolerance or outgrown:
             break
         # How far x would have to move to explain the change in the multipliers.
         distances = abs(point.multipliers - lagrangian.multipliers) / (

@@ -1,10 +1,11 @@
 """Solve a `Program` by the fastest method that can vouch for its answer.
 
-Those are SciPy's SLSQP, then projected gradient steps, and then the bundle method. No method sees
-how far off a bound is: units come from the region around the answer, found pass by pass.
+Those are SQP, then projected gradient steps, and then the bundle method. No method sees how far
+off a bound is: units come from the region around the answer, found pass by pass.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,13 @@ from cloudnet_env.checks import Array
 from cloudnet_env.convex.program import LEAST_SHARE, Optimum, Point, PrimalDual, Program, Values
 from cloudnet_env.convex.sets import Domain
 from cloudnet_env.convex.smooth import solve_smooth
+from cloudnet_env.convex.sqp import solve_by_sqp
 from cloudnet_env.errors import SolverError
 
 # A constraint that is missed by less, relative to its change across the region, counts as met.
 FEASIBILITY_TOLERANCE = 1e-8
 MOST_PASSES = 40
+SMALLER_REGIONS = (1e-6, 1e-12)
 
 
 def solve(
@@ -25,27 +28,42 @@ def solve(
     domain: Domain,
     start: Array,
     penalties: Array | None = None,
+    sqp_failed: bool = False,
 ) -> Optimum:
     """The optimum. Where no x meets the constraint, it has least Σ_i [g_i]⁺, then least cost.
 
     Args:
         evaluate, domain, start, penalties: as in `Program`.
+        sqp_failed: whether SQP has been tried from this start already.
 
     Returns:
         x with its multipliers, and the shortfall as a mean over the blocks.
     """
-    # SciPy's optimisers and sparse matrices take a while to import.
-    from cloudnet_env.convex.bundle import solve_by_bundle
-    from cloudnet_env.convex.sqp import solve_by_sqp
-
     program = Program(evaluate, domain, start, domain.first_radius(start), penalties)
     if domain.diameter == 0:
         return _optimum(program, program.first)
-    for _ in range(MOST_PASSES):
-        if (found := solve_by_sqp(program)) is not None:
+    try:
+        return _by_passes(program, sqp_failed)
+    except SolverError:
+        # x's unit may be far below 1, which a wide set gives no sign of.
+        origin = domain.project(np.zeros(start.shape))
+        for share in SMALLER_REGIONS:
+            nearer = origin + share * (start - origin)
+            with suppress(SolverError):
+                return _by_passes(replace(program, start=nearer, radius=share * program.radius))
+        raise
+
+
+def _by_passes(program: Program, sqp_failed: bool = False) -> Optimum:
+    """Solve, and again around the answer, until that lies in the region that gave the units."""
+    for earlier_passes in range(MOST_PASSES):
+        if (earlier_passes or not sqp_failed) and (found := solve_by_sqp(program)):
             return found, 0.0
         point, solved = solve_smooth(program)
         if not solved and program.radii_to(point.x) <= 1:
+            # SciPy's sparse matrices take a while to import, and smooth problems seldom come here.
+            from cloudnet_env.convex.bundle import solve_by_bundle
+
             point = solve_by_bundle(program, point)
         size = float(abs(point.x).max())
         if program.radii_to(point.x) <= 1:
@@ -53,8 +71,8 @@ def solve(
                 return _optimum(program, point)
             if (origin := _origin_if_as_good(program, point)) is not None:
                 return _optimum(program, origin)
-        guess = point.multipliers if solved else None
-        program = replace(program, start=point.x, radius=size or program.radius, multipliers=guess)
+        radius = size or program.radius
+        program = replace(program, start=point.x, radius=radius, multipliers=point.multipliers)
     raise SolverError("No optimum was found. Choose units in which x's entries have similar sizes.")
 
 

@@ -10,7 +10,7 @@ from cloudnet_env.checks import Array
 from cloudnet_env.convex.functions import Formulas
 from cloudnet_env.convex.program import Optimum, PrimalDual
 from cloudnet_env.convex.standard.problem import StandardProblem
-from cloudnet_env.problem import Plan, Problem, Series, Slot
+from cloudnet_env.problem import Problem, Slot
 
 CENTERS = 100
 MOST_POWER = 1000.0
@@ -80,24 +80,19 @@ class JobProblem(StandardProblem):
         wanted = 4 * multipliers / np.where(prices > 0, prices, 1.0) - 0.25
         return self.project(np.where(prices > 0, wanted, MOST_POWER))
 
-    def solve_slots(self, series: Series) -> Plan:
-        x, _, shortfall = self._water_filling(series["theta"][:, None])
-        return self._plan(x[:, 0], shortfall, series)
+    def slot_optima(self, thetas: Array) -> list[Optimum]:
+        return self._water_filling(thetas[:, None])
 
     def optimum(self, thetas: Array) -> Optimum:
-        x, multiplier, shortfall = self._water_filling(thetas[None])
-        return PrimalDual(x[0], multiplier), float(shortfall[0])
+        return self._water_filling(thetas[None])[0]
 
     def static_optimum(self, thetas: Array) -> Optimum:
         return self.optimum(np.append(thetas[:, :-1].mean(0), thetas[:, -1].max())[None])
 
-    def _water_filling(self, thetas: Array) -> tuple[Array, Array, Array]:
+    def _water_filling(self, thetas: Array) -> list[Optimum]:
         """Solve B programs of S slots each, from θ (B, S, Z + 1).
 
         At multiplier λ, log(1 + 4x) is log(16 λ) − log(p), cut to its range.
-
-        Returns:
-            x (B, S, 100), λ (B,), and the shortfall a slot (B,).
         """
         prices, jobs, zone = thetas[..., :-1], thetas[..., -1].mean(1), self.functions.zone
         paid, centers = prices > 0, np.bincount(zone)
@@ -118,4 +113,5 @@ class JobProblem(StandardProblem):
             low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
         level = np.where(binding, high, -np.inf)
         x = np.expm1(depths(np.where(binding, high, low))).take(zone, -1) / 4
-        return self.project(x), np.exp(level) / 16, shortfall
+        found = map(PrimalDual, self.project(x), np.exp(level)[:, None] / 16)
+        return list(zip(found, shortfall.tolist(), strict=True))

@@ -16,9 +16,5 @@ class StandardProblem(ConvexProblem):
     def model(self) -> str:
         return "standard"
 
-    @property
-    def slots_per_solve(self) -> int:
-        return 100
-
     def facts(self) -> dict[str, Any]:
         return super().facts() | {"model": self.model}

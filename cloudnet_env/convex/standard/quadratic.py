@@ -1,4 +1,4 @@
-"""A quadratic cost with affine constraints on a box. Every optimum is one call of PIQP."""
+"""A quadratic cost with affine constraints on a box. Every optimum is one QP."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from cloudnet_env.checks import Array
 from cloudnet_env.convex.functions import Formulas
 from cloudnet_env.convex.program import Optimum, PrimalDual
-from cloudnet_env.convex.qp import solve_qp
+from cloudnet_env.convex.qp import solve_block_qp, solve_qp, solve_small_qps
 from cloudnet_env.convex.standard.problem import StandardProblem
 from cloudnet_env.errors import InputError
 from cloudnet_env.problem import Series, Slot
@@ -65,9 +65,10 @@ class QuadraticProblem(StandardProblem):
         matrix, right_side = self.functions.rows(slot["theta"])
         (m, n), (low, high) = matrix.shape, self.action_bounds
         # Large weights make the penalty exact, and would only cost the solver accuracy.
-        best = self._solved(np.eye(n), -point, matrix, right_side)
-        if (best.multipliers <= weights).all():
-            return best.x[0]
+        terms = np.eye(n), -point, matrix, right_side, low, high
+        x, multipliers, found = solve_small_qps(*(term[None] for term in terms))
+        if found[0] and (multipliers <= weights).all():
+            return self.project(x[0])
         with_slacks, _ = solve_qp(
             P=np.diag(np.arange(n + m) < n).astype(float),
             c=np.concatenate((-point, weights)),
@@ -86,26 +87,19 @@ class QuadraticProblem(StandardProblem):
             found[run], _ = solve_qp(P=hessian[run], c=linear[run], x_l=low, x_u=high)
         return self.project(found)
 
-    def optimum(self, thetas: Array) -> Optimum:
-        if len(thetas) == 1:
-            terms = *self.functions.objective(thetas[0]), *self.functions.rows(thetas[0])
-            return self._solved(*terms), 0.0
-        from scipy import sparse
+    def slot_optima(self, thetas: Array) -> list[Optimum]:
+        objective, rows = self.functions.objective, self.functions.rows
+        return [(self._solved(*objective(theta), *rows(theta)), 0.0) for theta in thetas]
 
+    def optimum(self, thetas: Array) -> Optimum:
         hessians, linear = self.functions.objective(thetas)
-        matrix, right_side = self.functions.rows(thetas)
-        slots, m = len(thetas), self.constraint_size
-        matrix = np.broadcast_to(matrix, (slots, m, self.action_size))
-        blocks = sparse.bsr_matrix((hessians, np.arange(slots), np.arange(slots + 1)))
-        x, multipliers = solve_qp(
-            P=blocks.tocsc(),
-            c=linear.ravel(),
-            G=sparse.csc_matrix(matrix.swapaxes(0, 1).reshape(m, -1)),
-            h_u=np.broadcast_to(right_side, (slots, m)).sum(0),
-            x_l=np.tile(self.domain.low, slots),
-            x_u=np.tile(self.domain.high, slots),
+        zeros, (low, high) = np.zeros(linear.shape), self.action_bounds
+        rows = (
+            self.functions.jacobian(zeros, thetas),
+            -self.functions.constraint(zeros, thetas).sum(0),
         )
-        return PrimalDual(self.project(x.reshape(slots, -1)), multipliers), 0.0
+        x, multipliers = solve_block_qp(hessians, linear, *rows, zeros + low, zeros + high)
+        return PrimalDual(self.project(x), multipliers), 0.0
 
     def static_optimum(self, thetas: Array) -> Optimum:
         hessians, linear = self.functions.objective(thetas)
