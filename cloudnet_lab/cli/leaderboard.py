@@ -1,16 +1,29 @@
 """`cloudnet leaderboard`."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from cloudnet_env.catalog import make_scenario
+from cloudnet_env.errors import InputError
 from cloudnet_lab.cli import options
+from cloudnet_lab.leaderboard import networks
+from cloudnet_lab.leaderboard.standard import PROBLEMS, boards
+from cloudnet_lab.reporting.folders import check_folder, fresh_folder
+from cloudnet_lab.running.conventions import convention
+from cloudnet_lab.running.progress import note
 
 
 def leaderboard(
     files: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[FILE]...", help="Scenario files to add, a column each."),
+        typer.Argument(
+            metavar="[FILE]...",
+            help="Scenario files to add, a column each. Or the standard problems to play in place "
+            f"of the networks: {', '.join(PROBLEMS)}.",
+        ),
     ] = None,
     agent: Annotated[
         list[str] | None,
@@ -23,11 +36,72 @@ def leaderboard(
     seeds: Annotated[int, typer.Option(metavar="N", help="Seeds 0 to N-1.")] = 5,
     workers: options.Workers = 1,
     horizon: options.Horizon = None,
+    add: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SPEC", help="An agent to play beside the default ones."),
+    ] = None,
+    standard: Annotated[
+        bool, typer.Option("--standard", help="Play all four standard problems.")
+    ] = False,
+    violation_price: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X",
+            help="What the search charges for a unit of hard violation. Default: twice the mean "
+            "multiplier of the per-slot optima.",
+        ),
+    ] = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
 ) -> None:
-    """Play agents on the paper's cases and the harder scenarios, and print a Markdown table."""
-    from cloudnet_env.catalog import make_scenario
-    from cloudnet_lab.leaderboard import networks as board
+    """Play agents on many scenarios, and print Markdown.
 
-    sources = (*board.SCENARIOS, *(files or ()))
-    scenarios = [make_scenario(source, horizon=horizon) for source in sources]
-    print(board.leaderboard(scenarios, agent or board.CONTENDERS, seeds, workers))
+    By default those are the paper's cases and the harder scenarios. On the standard problems, each
+    method plays at its published steps and after an equal search on other seeds. Their tables are
+    saved as LaTeX, and their figures as PDF.
+    """
+    files = files or []
+    if standard or set(files) & set(PROBLEMS):
+        for name in (name for name in files if name not in PROBLEMS):
+            raise InputError(
+                f"{name} is not a standard problem, and those have a leaderboard of their own. "
+                f"Choose from: {', '.join(PROBLEMS)}."
+            )
+        # The best fixed action is the plainest baseline, and what these papers' regret is against.
+        agents = [*(agent or (*convention("standard").causal, "static")), *(add or ())]
+        names = list(dict.fromkeys(files or PROBLEMS))
+        _standard(names, agents, seeds, workers, horizon, violation_price, out, overwrite)
+    elif violation_price is not None or out is not None or overwrite:
+        raise InputError("--violation-price, --out and --overwrite need the standard problems.")
+    else:
+        scenarios = [make_scenario(name, horizon=horizon) for name in (*networks.SCENARIOS, *files)]
+        agents = [*(agent or networks.CONTENDERS), *(add or ())]
+        print(networks.leaderboard(scenarios, agents, seeds, workers))
+
+
+def _standard(
+    names: Sequence[str],
+    agents: Sequence[str],
+    seeds: int,
+    workers: int,
+    horizon: int | None,
+    price: float | None,
+    out: Path | None,
+    overwrite: bool,
+) -> None:
+    # Matplotlib is slow to import.
+    from cloudnet_lab.leaderboard.standard_report import save, tables
+
+    folder, done = out or fresh_folder("leaderboard"), []
+    check_folder(folder, overwrite)
+    scenarios = [make_scenario(name, horizon=horizon) for name in names]
+    try:
+        for board in boards(scenarios, agents, seeds, workers, price):
+            done.append(board)
+            for table in tables(board).values():
+                print(table.markdown(), end="\n\n", flush=True)
+    finally:
+        # A problem that fails, or is interrupted, does not cost those before it.
+        if done:
+            save(done, folder, overwrite)
+            note(f"Saved in {folder}, with the tables as LaTeX and the figures as PDF.")

@@ -1,1 +1,1 @@
-"""Many agents on many scenarios, as one table."""
+"""Many agents on many scenarios: the networks, and the standard problems."""

@@ -1,18 +1,17 @@
-"""Many agents on many scenarios, as one Markdown table."""
+"""Many agents on the networks, as one Markdown table."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from agents.registry import is_clairvoyant
-from cloudnet_env.names import plain
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.comparison import compare, seed_list
-from cloudnet_lab.reporting.ranking import BEST_SCORES, with_margin
-from cloudnet_lab.reporting.text import number, percent
+from cloudnet_lab.reporting.ranking import BEST_SCORES, MISSING, cell, with_margin
+from cloudnet_lab.reporting.table import markdown_text
+from cloudnet_lab.reporting.text import number
 from cloudnet_lab.result import Result
-from cloudnet_lab.running.conventions import VIRTUAL_QUEUE
+from cloudnet_lab.running.conventions import VIRTUAL_QUEUE, Column
 from cloudnet_lab.running.spec import AgentSpec, agent_specs
 from cloudnet_lab.running.statistics import estimate
 
@@ -35,13 +34,22 @@ CONTENDERS = (
     "virtual-queue",
     VIRTUAL_QUEUE,
 )
-MISSING = "–"
 
 
 def leaderboard(
     scenarios: Sequence[Scenario], agents: Sequence[str], seeds: int, workers: int = 1
 ) -> str:
-    """Play every agent on every scenario. A recording is played once, whatever `seeds` is."""
+    """Play every agent on every scenario.
+
+    Args:
+        scenarios: a column each.
+        agents: a row each, as in `compare`.
+        seeds: N, for seeds 0 to N−1. A recording is played once.
+        workers: processes to use.
+
+    Returns:
+        The table and its notes, as Markdown.
+    """
     specs, chosen = agent_specs(agents), seed_list(seeds)
     # Build each agent for each scenario now, so that a mistake shows before any time is spent.
     for scenario in scenarios:
@@ -70,9 +78,12 @@ def _markdown(
             np.mean([r.ranking.index(spec.label) for r in columns if spec.label in r.agents])
         )
 
-    rows = [["agent", *(_escaped(r.scenario) for r in columns)], [":--", *["--:"] * len(columns)]]
+    rows = [
+        ["agent", *(markdown_text(r.scenario) for r in columns)],
+        [":--", *["--:"] * len(columns)],
+    ]
     for spec in sorted(specs, key=mean_place):
-        name = _escaped(spec.label) + " (clairvoyant)" * is_clairvoyant(spec.cls)
+        name = markdown_text(spec.label) + " (clairvoyant)" * is_clairvoyant(spec.cls)
         rows.append([name, *(_cell(result, spec.label) for result in columns)])
     rows.append(["*limit*", *(BEST_SCORES.get(result.limit or "", MISSING) for result in columns)])
     rows.append(["*its score*", *map(_best_score, columns)])
@@ -86,13 +97,15 @@ def _markdown(
     ]
     for name in sorted(set(adaptive) & {result.scenario for result in columns}):
         notes.append(
-            f"In {_escaped(name)} the slots depend on the actions, so agents met different slots."
+            f"In {markdown_text(name)} the slots depend on the actions, so agents met different "
+            "slots."
         )
     for result in columns:
         for label, agent in result.agents.items():
             if count := agent.measures.get("solver_fallbacks", np.zeros(1)).sum():
-                where = f"{_escaped(label)} on {_escaped(result.scenario)}"
+                where = f"{markdown_text(label)} on {markdown_text(result.scenario)}"
                 notes.append(f"The solver of {where} failed in {number(count)} slots.")
+        notes += [markdown_text(f"On {result.scenario}: {text}") for text in result.caveats]
     return "\n".join([*(f"| {' | '.join(row)} |" for row in rows), "", *notes])
 
 
@@ -101,18 +114,14 @@ def _cell(result: Result, label: str) -> str:
         return MISSING
     if not result.limit:
         return with_margin(result[label].estimate())
-    found = result[label].estimate("above_limit")
-    return percent(found.mean) + (
-        f" ± {100 * found.margin:.1f}" if found.margin is not None else ""
-    )
+    if result.convention.captured:
+        share = Column("captured", "", "share", interval=True)
+        return f"{cell(share, result[label].measures, result.setting['horizon'])} captured"
+    distance = Column("above_limit", "", "change", interval=True)
+    return cell(distance, result[label].measures, result.setting["horizon"])
 
 
 def _best_score(result: Result) -> str:
     if not result.limit:
         return MISSING
     return number(estimate(result.yardsticks[result.limit]["score"]).mean)
-
-
-def _escaped(text: str) -> str:
-    """A user's text, which neither a terminal nor Markdown will act on."""
-    return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", plain(text))
