@@ -176,13 +176,22 @@ def _lateness(books: Books) -> list[str]:
         said.append(
             f"It found no plan in {counted(int(failed), 'slot')}, and ran as today in those."
         )
-    left = {label: books[label].unserved for label in (TODAY, PLANNER, BEST)}
-    if max(left.values()) > 1e-4:
-        parts = ", ".join(f"{share(part)} for {NAMES[label]}" for label, part in left.items())
-        said.append(
-            f"Some work has not run by the end, and so counts in no {books.subject}: {parts}. "
-            "A plan that leaves more seems to save more than it does."
-        )
+    return said + _unserved(books)
+
+
+def _unserved(books: Books) -> list[str]:
+    """Work that never ran is on no bill, so a policy that leaves more seems to save more."""
+    before, after = books[TODAY].unserved, books[PLANNER].unserved
+    if max(before, after) < 1e-4:
+        return []
+    said = [
+        f"By the end, {share(after)} of the work has not run with the planner"
+        + f", and {share(before)} today" * (before > DUST)
+        + f", and is not counted in the {books.subject}."
+    ]
+    if worth := books.without_dust((after - before) * books.gross / (1 - before or 1)):
+        way = "overstates" if worth > 0 else "understates"
+        said.append(f"That {way} its saving by about {books.saving_text(abs(worth))}.")
     return said
 
 

@@ -17,8 +17,9 @@ from cloudnet_env.scenario_file.dispatch.document import (
 )
 from cloudnet_env.scenario_file.dispatch.quantities import percent_text
 from cloudnet_env.scenario_file.dispatch.study import Study
+from cloudnet_env.scenario_file.dispatch.units import site_key
 from cloudnet_env.scenario_file.dispatch.work import HOME, Reach, WorkClass
-from cloudnet_env.scenario_file.document import Document
+from cloudnet_env.scenario_file.document import Document, tables_of
 from cloudnet_env.scenario_file.writing import files_from
 from cloudnet_env.traces.durations import HOUR, format_duration
 from cloudnet_env.traces.reading import SHARED_OPTIONS, toml_value
@@ -39,6 +40,7 @@ _TRACES = {
     "latency": ("From the row's site to the column's.", "ms"),
 }
 _CARBON_OFFERS = {"price": 80.0, "billed": True}
+_CENTER_OFFERS: dict[str, Any] = {"pue": 1.0, "transfer_price": 0.0}
 _WORK = """\
 # Classes of work; add as many as you need. The one with no share takes the rest.
 #   share     of every demand, or by demand: { "web" = "10%", "batch" = "100%" }
@@ -68,13 +70,15 @@ def study_text(study: Study, document: Document, folder: Path) -> str:
     keys = ("name", *SHARED_OPTIONS, "row_length", *rest, *CHARGES)
     lines += [_entry(key, document[key]) for key in keys if key in document]
     for key, (comment, example) in _TOP.items():
-        lines += [f"# {comment}", _offer(key, document, example)]
+        lines += [
+            f"# {comment}",
+            "# " * (key not in document) + _entry(key, document.get(key, example)),
+        ]
     for role in (role for role in (*TRACE_KEYS, "latency") if role in document):
         table = document[role] | {"file": files_from(folder, document[role]["file"])}
         lines += ["", f"# {_TRACES[role][0]}", f"[{role}]"]
         offers = {"unit": _TRACES[role][1]} | (_CARBON_OFFERS if role == "carbon" else {})
-        lines += [_entry(key, value) for key, value in table.items() if key not in offers]
-        lines += [_offer(key, table, example) for key, example in offers.items()]
+        lines += _entries(table, offers)
     lines += ["", _WORK]
     for kind in study.classes:
         lines += [*_work(study, kind), ""]
@@ -88,9 +92,10 @@ def _entry(key: str, value: Any) -> str:
     return f"{key} = {toml_value(value)}"
 
 
-def _offer(key: str, table: Mapping[str, Any], example: Any) -> str:
-    """A key as it was given, or else an example in a comment."""
-    return _entry(key, table[key]) if key in table else f"# {_entry(key, example)}"
+def _entries(table: Mapping[str, Any], offers: Mapping[str, Any]) -> list[str]:
+    """A table's keys, and then in comments those of `offers` that it lacks."""
+    offered = [f"# {_entry(key, value)}" for key, value in offers.items() if key not in table]
+    return [*(_entry(key, value) for key, value in table.items()), *offered]
 
 
 def _work(study: Study, kind: WorkClass) -> list[str]:
@@ -110,13 +115,17 @@ def _reach(reach: Reach) -> Any:
 
 
 def _centers(study: Study) -> list[str]:
-    centers, lines = study.centers, []
-    for name, own, most in zip(centers.names, centers.settings, study.capacity.max(0), strict=True):
-        size = f"{most:.4g}MW" if study.sized and most < math.inf else "unlimited"
-        lines += [f"[center.{toml_value(name)}]", _offer("capacity", own.table, size)]
-        lines += [_offer("pue", own.table, 1.0), _offer("transfer_price", own.table, 0.0), ""]
-    for name in centers.idle:
-        lines += [f"[center.{toml_value(name)}]", _offer("capacity", {}, "unlimited"), ""]
+    tables = {site_key(name): table for name, table in study.document.get("center", {}).items()}
+    most = dict(zip(study.centers.names, study.capacity.max(0), strict=True))
+    lines = []
+    for name in (*most, *study.centers.idle):
+        size = most.get(name, math.inf) if study.sized else math.inf
+        offers = {"capacity": f"{size:.4g}MW" if size < math.inf else "unlimited"}
+        offers |= _CENTER_OFFERS if name in most else {}
+        table = tables.get(site_key(name), {})
+        lines += [f"[center.{toml_value(name)}]", *_entries(table, offers), ""]
+    for table in tables_of("outage", study.document):
+        lines += ["[[outage]]", *_entries(table, {}), ""]
     return lines
 
 
@@ -131,5 +140,5 @@ def _outage(study: Study) -> list[str]:
     return [
         "# An outage, with the capacity that is left. Add as many as you need.",
         "# [[outage]]",
-        *(_offer(key, {}, value) for key, value in entries.items()),
+        *_entries({}, entries),
     ]

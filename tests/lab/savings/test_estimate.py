@@ -70,7 +70,7 @@ def test_a_bill_near_or_below_zero_gets_no_percentage(shift):
 def test_an_overloaded_home_is_the_first_thing_said():
     found = estimate_savings(PRICES, DEMAND, power="2MW", capacity={"a": "1.5MW"})
     assert found.answer[0].startswith("TODAY'S SETUP IS OVERLOADED: the demand at 'a'")
-    assert "25.0% for today" in said(found)
+    assert "has not run with the planner, and 25.0% today" in said(found)
 
 
 def test_a_headroom_of_0_is_no_overload():

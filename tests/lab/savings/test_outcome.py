@@ -8,7 +8,7 @@ from studies import frame
 
 from cloudnet_env import load_scenario
 from cloudnet_lab import Result
-from cloudnet_lab.savings import estimate_savings
+from cloudnet_lab.savings import estimate_savings, report
 
 SITES = ["=$A$1", '<b>"$x$"</b>']
 
@@ -69,3 +69,20 @@ def test_the_folder_opens_as_a_result_and_holds_the_schedule(saved):
     schedule = pd.read_csv(folder / "schedule.csv")
     assert schedule["time"][2] == "2024-01-01T06:00:00Z"
     np.testing.assert_allclose(schedule["planner_mw"], found.schedule()["planner_mw"], atol=1e-9)
+
+
+def test_classes_centers_and_outages_from_python_reach_the_study_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "savings_sections", lambda books, progress: [])
+    found = estimate_savings(
+        pd.DataFrame({"a": [90, 80, 70, 60], "b": [30, 80, 10, 70]}),
+        pd.DataFrame({"a": [3, 1, 4, 1]}),
+        row_length="30min",
+        power="2MW",
+        work=[{"name": "web"}, {"share": 0.5, "deadline": "30min", "reach": ["new"]}],
+        center={"a": {"headroom": "5%"}, "new": {"prices": "b", "capacity": "1MW", "pue": 1.1}},
+        outage=[{"center": "new", "start": 3, "end": 4}],
+    )
+    found.save(tmp_path)
+    again = estimate_savings(study=found.study_file)
+    pd.testing.assert_frame_equal(again.schedule(), found.schedule())
+    assert list(found.schedule()["hindsight_mw"][1::2] > 0) == [True, False, False, False]
