@@ -18,6 +18,7 @@ from cloudnet_env.errors import InputError
 FAR_SLACK = 1e4
 # A point that breaks no constraint by more than this is in the set.
 FEASIBILITY_TOLERANCE = 1e-9
+SAMPLED_RADII = 1e3
 
 
 def constraints_of(domain: Domain, variable: Any) -> list[Any]:
@@ -103,6 +104,10 @@ class SolvedSet(Uncached, Domain):
         own, point = self.model.copy(), cp.Parameter(len(self.low))
         x = flat(own.variable)
         return own, point, Minimiser(cp.sum_squares(x) / 2 - point @ x, [], [own.inside], True)
+
+    def sample(self, rng: np.random.Generator, count: int, spread: float = 1.0) -> Array:
+        # The solver cannot project a point from as far out as an "unlimited" bound.
+        return self.project(Box(*self.near_origin(SAMPLED_RADII)).sample(rng, count, spread))
 
     def project(self, points: Array) -> Array:
         own, target, minimiser = self._nearest

@@ -21,7 +21,7 @@ from cloudnet_env.convex.scenario import (
     first_thetas,
     scenario_of,
 )
-from cloudnet_env.convex.sets import MAX_SIZE, Domain
+from cloudnet_env.convex.sets import MAX_SIZE, Box, Domain
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
 
@@ -85,12 +85,15 @@ def cvxpy_scenario(
     whole = Model(variable, (*varied, *fixed), cost, constraint, Membership(rules, []))
     model = _own_copy(whole, len(varied))
     inside = domain if isinstance(domain, Domain) else set_of(model)
-    points = inside.sample(np.random.default_rng(0), PROBES, spread=3)
-    _check_defined(model.copy().assign(thetas[0]), points)
-    made = Expressions(model, (inside.first_guess + points.mean(0)) / 2)
+    rng = np.random.default_rng(0)
+    _check_defined(model.copy().assign(thetas[0]), inside.sample(rng, PROBES, spread=3))
+    near = inside.project(Box(*inside.near_origin()).sample(rng, PROBES))
+    made = Expressions(model, near.mean(0))
     functions = PlainFunctions(
         made.cost, made.gradient, made.constraint, made.jacobian, variable.size, constraint.size
     )
+    # CVXPY has proved convexity. This holds its gradients to its values.
+    functions.check_convex(inside, thetas[0])
     problem = CvxpyProblem(
         functions, inside, thetas.shape[1:], len(thetas), holding_cost, leftover_cost, model
     )

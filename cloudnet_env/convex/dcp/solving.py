@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -49,6 +50,12 @@ class Minimiser:
                 return float(self._relaxed.value)
             if status == cp.INFEASIBLE:
                 return float("inf")
+        if self._far and self._whole.is_lp():
+            # The simplex method does not mind how far a bound is.
+            with suppress(cp.SolverError):
+                self._whole.solve(cp.HIGHS, warm_start=False, ignore_dpp=self._ignore_dpp)
+                if self._whole.status == cp.OPTIMAL:
+                    return float(self._whole.value)
         if self._status(self._whole) is None:
             raise SolverError("Clarabel found no optimum. Choose units that give values near 1.")
         return float(self._whole.value)

@@ -81,6 +81,11 @@ def test_a_curved_constraint_on_each_kind_of_set(written, domain, rate):
     assert_alike(power(written, rate), by_hand(domain, rate), agents)
 
 
+def test_a_far_budget_changes_nothing():
+    ours, theirs = power(lambda x: [x >= 0, cp.sum(x) <= 1e12]), by_hand(Box(0, [5] * 3))
+    np.testing.assert_allclose(ours.draw().per_slot.costs, theirs.draw().per_slot.costs, 1e-8)
+
+
 def test_a_far_bound_that_is_reached_holds():
     x, need = cp.Variable(), cp.Parameter()
     made = cvxpy_scenario(cost=-x, constraints=x >= need, domain=[x >= 0, x <= 1e5], theta=[1.0])
