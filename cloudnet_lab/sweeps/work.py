@@ -14,11 +14,13 @@ from cloudnet_lab.running import provenance
 from cloudnet_lab.running.caveats import agent_notes, scenario_notes
 from cloudnet_lab.running.conventions import convention
 from cloudnet_lab.running.measures import UNSOLVED, Yardsticks
+from cloudnet_lab.running.progress import note
 from cloudnet_lab.running.runner import batch_key, batch_size, episodes_at_once
 from cloudnet_lab.running.spec import AgentSpec, describe
 from cloudnet_lab.running.workers import Workers
 from cloudnet_lab.sweeps.keys import Keys, files_key, run_key
 from cloudnet_lab.sweeps.own_code.current import CurrentCode
+from cloudnet_lab.sweeps.own_code.reads import file_digest
 from cloudnet_lab.sweeps.results import SweepResult
 from cloudnet_lab.sweeps.runs import Setup
 from cloudnet_lab.sweeps.sending import outcomes
@@ -45,6 +47,7 @@ class Work:
         self._adaptive: list[bool] = []
         # By episode: the yardsticks' own values, without the per-slot optima.
         self._optima: dict[str, Yardsticks] = {}
+        self._read: set[tuple[str, str | None]] = set()
         settings, parameters, setups = [], [], []
         problems: dict[object, Problem] = {}
         for point in grid.scenarios:
@@ -111,6 +114,11 @@ class Work:
                 )
                 self.result.record(outcome.values)
             tick(len(task.items))
+        for path in sorted({path for path, digest in self._read if digest != file_digest(path)}):
+            note(
+                f"Some runs read another {path} than is here now: it has changed, or a worker has "
+                "its own copy. The next call plays them again. Pass it as a parameter to send it."
+            )
 
     def conclude(self) -> None:
         """Give the result its yardsticks, some of which may have come later than its runs."""
@@ -130,6 +138,7 @@ class Work:
                 # A worker may have been sent what this process read.
                 reads = (task.reads() | outcome.reads).items()
                 outcome = Outcome(outcome.values, {p: d for p, d in reads if p not in covered})
+                self._read.update(outcome.reads.items())
             yield task, outcome
 
     def _check_unchanged(self, task: Task) -> None:

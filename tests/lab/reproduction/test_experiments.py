@@ -129,7 +129,13 @@ def test_the_command_writes_everything_and_overwrites_nothing(tmp_path, capsys):
     saved = (tmp_path / "summary.json").read_text()
     assert (json.loads(saved)["format"], len(json.loads(saved)["claims"])) == (1, len(CLAIMS))
     with open(tmp_path / "claims.csv", encoding="utf-8") as file:
-        assert {row["claim"] for row in csv.DictReader(file)} == {each.text for each in CLAIMS}
+        listed = {(r["case"], r["claim"], r["steps"], r["verdict"]) for r in csv.DictReader(file)}
+    assert listed == {
+        (each["case"], each["claim"], steps, each[steps]["verdict"])
+        for each in json.loads(saved)["claims"]
+        for steps in ("stated", "matched")
+        if each[steps]
+    }
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     for title in ("Over time", "Ranking", "Paired differences", "What was run"):
         assert f"<h2>Case 2: {title}" in page

@@ -272,7 +272,7 @@ def test_local_workers_play_what_a_script_has_set_and_report_what_they_read():
     assert swept() == (0, right(0.5))
 
 
-def test_a_long_lived_dask_worker_gets_each_version_of_the_code(tmp_path, monkeypatch):
+def test_a_long_lived_dask_worker_gets_each_version_of_the_code(tmp_path, monkeypatch, capsys):
     distributed = pytest.importorskip("distributed")
     (tmp_path / "elsewhere").mkdir()
     with monkeypatch.context() as away:
@@ -291,6 +291,11 @@ def test_a_long_lived_dask_worker_gets_each_version_of_the_code(tmp_path, monkey
         write({"world.py": WORLD})
         scenario = importlib.import_module("world").scenario()
         assert swept("mosp", scenario, client=client) == swept("mosp", scenario, "here")
+        write_agent("file in a run")
+        write({"elsewhere/rate.txt": "2"})
+        swept(client=client)
+        assert "read another rate.txt" in capsys.readouterr().err
+        assert swept() == (0, right(0.5))
         assert not any(client.run(eval, found, {}).values())
 
 
