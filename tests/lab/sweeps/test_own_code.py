@@ -4,6 +4,7 @@ import importlib
 import sys
 import threading
 from dataclasses import make_dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -80,6 +81,7 @@ def project(tmp_path, monkeypatch):
 
 def restart():
     """Forget the project's modules, as a new process would."""
+    sys.path[:] = [path for path in sys.path if path != "loose"]
     for name in list(sys.modules):
         if name.partition(".")[0] in ("own", "config", "kit", "loose", "settings", "world"):
             del sys.modules[name]
@@ -120,6 +122,7 @@ def swept(agent="own.Own", scenario=None, out="out", seeds=1, **engine):
     return result.reused, result.measures["score"].flat[-1]
 
 
+@cache
 def right(rate, seed=0):
     class Scaled(Greedy):
         def act(self, obs):
