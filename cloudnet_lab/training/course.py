@@ -1,13 +1,16 @@
 """What a policy trains on and what it is scored on, kept apart from what comparisons use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cloudnet_env.checks import checked_number
+from cloudnet_env.dispatch.scenario import with_charges
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
+from cloudnet_env.learning.scaling import SCALING_SEED
 from cloudnet_env.learning.windows import random_windows
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running.runner import Job, play
@@ -20,6 +23,8 @@ MAX_SEED = 2**32 - 1
 LONGEST_WINDOW = 500
 # One update of PPO holds 2,000 actions several times over: about 2 GB at this size.
 MAX_EDGES = 50_000
+# Late work never pays at the default charge. This many times as much only swamps the critics.
+STEEPEST_CHARGE = 10
 
 
 def first_training_seed(seed: int, steps_done: int) -> int:
@@ -38,7 +43,7 @@ class Course:
 
     @classmethod
     def of(cls, scenario: Scenario, train_share: float) -> "Course":
-        """The course that leaves the end of a recording unseen."""
+        """Returns the course that shows only the first `train_share` of a recorded `scenario`."""
         if checked_number("train_share", train_share, positive=True) > 1:
             raise InputError(f"train_share must be above 0 and at most 1, not {train_share:g}")
         if (edges := scenario.problem.action_size) > MAX_EDGES:
@@ -57,8 +62,10 @@ class Course:
         return cls(scenario.window(0, slots))
 
     def practice(self, longest: int) -> Scenario:
-        """What training episodes of at most `longest` slots are drawn from."""
+        """Returns what training episodes of at most `longest` slots are drawn from."""
         known = self.known
+        if known.problem.model == "dispatch":
+            known = replace(known, problem=_with_practice_charges(known))
         if known.recorded:
             longest = min(longest, LONGEST_WINDOW, max(2, known.horizon // 2))
         return random_windows(known, min(longest, known.horizon))
@@ -79,7 +86,19 @@ class Course:
         return self._draw()
 
     def score(self, agent: AgentSpec) -> float:
-        """An agent's mean score, unshaped, from the runner that comparisons use."""
+        """Returns an `agent`'s mean score, unshaped, from the runner that comparisons use."""
         episodes = self._draw() if self.known.adaptive else self._episodes
         runs = play(self.known, [Job(agent, episode) for episode in episodes], keep_curves=False)
         return float(np.mean([run.totals["score"] for run in runs]))
+
+
+def _with_practice_charges(known: Scenario) -> Any:
+    """The problem, with charges that neither tell of unseen prices nor stand for "never"."""
+    problem: Any = known.problem
+    largest = float(abs(problem.unit_cost(known.draw(SCALING_SEED).series)).max())
+    usual = with_charges(problem, largest, None, None).late_cost
+    late, leftover = (
+        None if charge == problem.default_charge else min(charge, STEEPEST_CHARGE * usual or charge)
+        for charge in (problem.late_cost, problem.leftover_cost)
+    )
+    return with_charges(problem, largest, late, leftover)

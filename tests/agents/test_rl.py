@@ -20,8 +20,6 @@ from cloudnet_env.learning import Scaling, to_sb3
 from cloudnet_env.learning.seen import SeenSlots
 from cloudnet_lab import compare
 
-STORED = FIXTURES / "run-format-1"
-
 
 def actions_of(small, seed=0, **parameters):
     env = gym.make("CloudNet-v0", **small)
@@ -100,10 +98,11 @@ print(json.dumps([actions, sorted({{"torch", "pandas", "matplotlib"}} & set(sys.
     assert heavy == [] and actions == actions_of(small, path=trained.folder).tolist()
 
 
-def test_a_policy_of_format_1_still_gives_its_actions():
-    stored = json.loads((STORED / "actions.json").read_text())
+@pytest.mark.parametrize("name", ["run-format-1", "dispatch-policy-format-1"])
+def test_a_policy_of_format_1_still_gives_its_actions(name):
+    stored = json.loads((FIXTURES / name / "actions.json").read_text())
     np.testing.assert_allclose(
-        actions_of(stored["arguments"], path=STORED), stored["actions"], rtol=1e-5
+        actions_of(stored["arguments"], path=FIXTURES / name), stored["actions"], rtol=1e-5
     )
 
 

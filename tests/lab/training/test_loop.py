@@ -14,6 +14,7 @@ from playing import FIXTURES, small_arrays
 import cloudnet_env
 from agents.policy import Policy, read_arrays
 from cloudnet_env import InputError, MissingExtraError, Network, Scenario, make_scenario
+from cloudnet_env.dispatch import dispatch_scenario
 from cloudnet_env.learning import Scaling
 from cloudnet_lab import compare, train
 from cloudnet_lab.cli import main
@@ -63,6 +64,42 @@ def test_sac_learns_to_use_energy_that_it_is_paid_for(tmp_path):
     # Serving 5 at each center earns 95, and running both at their capacity earns 320.
     before, after = short_run("sac", 8000, tmp_path, [-10.0, -10.0], 0.1, 0.1, 1)
     assert before > -100 and -320 < after < -110
+
+
+def test_ppo_learns_to_wait_for_the_cheap_slots_and_to_move_work(tmp_path):
+    prices = np.tile([[90.0, 60.0], [10.0, 60.0]], (30, 1))
+    links = [[np.inf, 0], [np.inf, np.inf]]
+    scenario = dispatch_scenario(prices, np.ones((60, 2)), 1e9, [0, 0], [1, 0], links)
+    done = train(scenario, "ppo", 16_000, tmp_path, checkpoint_every=16_000)
+    # At best the first queue always pays 10, and the second 60 and 10 in turn.
+    assert done.home_score == 100 and 45 <= done.scores[-1] < 80
+
+
+@pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 2000), ("sac", 100)])
+def test_the_dispatch_model_trains_beside_home(algorithm, steps, small_dispatch, tmp_path):
+    train("dispatch", algorithm, steps // 2, tmp_path, checkpoint_every=steps, **small_dispatch)
+    done = train(out=tmp_path, resume=True, steps=steps, checkpoint_every=steps)
+    agents = {"rl": f"rl:path={tmp_path}", "home": "home"}
+    result = compare("dispatch", agents, VALIDATION_SEEDS, limit=False, **small_dispatch)
+    assert (done.scores[-1], done.home_score) == pytest.approx(
+        [result[name].estimate().mean for name in agents], rel=1e-12
+    )
+    assert "home's" in str(done) and done.plot().axes[0].lines[1].get_ydata()[0] == done.home_score
+
+
+def test_practice_charges_neither_see_later_prices_nor_stand_for_never():
+    def charges(last_price, **given):
+        scenario = dispatch_scenario([[5], [-7], [last_price]], [[1]] * 3, 9, [0], **given)
+        problem = Course.of(scenario, 2 / 3).practice(99).problem
+        return problem.late_cost, problem.leftover_cost
+
+    assert charges(1) == charges(900) == (14, 14)
+    assert charges(900, late_cost=1e9, leftover_cost=3) == (140, 3)
+
+
+def test_starting_queues_are_kept_through_a_resume(small, tmp_path):
+    train("iid", "sac", 20, tmp_path, start_queues=np.arange(5.0), **small)
+    assert train(out=tmp_path, resume=True, steps=40).steps == (0, 20, 40)
 
 
 def test_the_curve_holds_the_unshaped_scores_that_compare_gives(trained, small):
