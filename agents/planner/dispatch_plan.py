@@ -21,16 +21,16 @@ OPTION_VALUE = 0.25
 # for errors that persist, and BUFFER·√n more over the next n, for those that average out.
 RESERVE, BUFFER = 0.2, 2.5
 # The same before the end of an episode, when all work is due. Its n slots are the last ones.
-END_RESERVE, END_BUFFER = 0.75, 3.0
+END_RESERVE, END_BUFFER = 2.5, 3.0
 # A center that can serve what falls due with this many deviations to spare holds nothing back.
 SAFE = 4.0
 # The price of planning on that capacity, as a share of the charge for being late.
 RESERVE_PRICE = 0.3
 # The cost of a slot's wait that breaks ties, as a share of the usual price.
 TIE = 1e-6
-# No charge or price counts for more than this many times the dearest energy. A larger one would
-# change no plan, and would cost the solver its precision.
-LARGEST_CHARGE = 1e5
+# Past this many times the dearest energy, a charge counts by its logarithm. That keeps the order of
+# charges that mean "never", and the solver's precision.
+LARGEST_CHARGE = 1e4
 
 
 def step_starts(now: int, slots: int) -> NDArray[np.intp]:
@@ -78,7 +78,7 @@ class DispatchPlans:
         free = within(by_step(prospect.capacity) - reserve, arrived.sum())
         links = within(network.bound[network.links] * lengths, arrived.sum())
         energy = by_step(prospect.costs - OPTION_VALUE * prospect.cost_error) / lengths
-        work = usual_size(arrivals)
+        work = arrivals.mean()
         program = Program(
             self._matrix(len(starts)),
             self._costs(energy, lengths, last),
@@ -123,10 +123,12 @@ class DispatchPlans:
         short = (falling_due + SAFE * error - prospect.capacity)[1:].max(0, initial=0)
         risk = np.minimum(short, error.max(0)) / np.maximum(error.max(0), 1e-300)
         roots = np.diff(np.sqrt(np.arange(len(error) + 1)))[:, None]
-        deviations = risk * (RESERVE + BUFFER * np.roll(roots, 1))
+        held = risk * (RESERVE + BUFFER * np.roll(roots, 1)) * error
         if last:
-            deviations[1:] += END_RESERVE + END_BUFFER * roots[-2::-1]
-        return np.minimum(deviations * error, prospect.capacity)
+            # What an error gains with the lead is the part that persists.
+            drift = np.sqrt(np.maximum(error[1:] ** 2 - error[1:2] ** 2, 0.0))
+            held[1:] += END_RESERVE * drift + (RESERVE + END_BUFFER * roots[-2::-1]) * error[1:]
+        return np.minimum(held, prospect.capacity)
 
     def _costs(self, energy: Array, lengths: NDArray[np.intp], last: bool) -> Array:
         """The cost of every column, in units of the usual price."""
@@ -134,16 +136,20 @@ class DispatchPlans:
         links, money = network.links, usual_size(energy)
         dearest = max(np.abs(energy).max(), money)
         most = LARGEST_CHARGE * dearest
-        tolls = np.minimum(network.link_price[links], most)
+
+        def tamed(charge: Array | float) -> Array:
+            return np.minimum(charge, most) + most * np.log(np.maximum(charge / most, 1.0))
+
+        tolls = tamed(network.link_price[links])
         # The default charge comes from prices that are still to come, so this one stands for it.
         never_pays = 4 * dearest + 2 * tolls.max(initial=0)
         late, leftover = (
-            never_pays if charge == problem.default_charge else min(charge, most)
+            never_pays if charge == problem.default_charge else float(tamed(charge))
             for charge in (problem.late_cost, problem.leftover_cost)
         )
         moving = energy[:, links[1]] + tolls + TIE * money * AWAY * ~network.at_home[links]
         is_late = np.arange(len(self._patient) + network.mapping_nodes) >= len(self._patient)
-        waiting = (min(problem.holding_cost, most) + TIE * money + late * is_late) * lengths
+        waiting = (tamed(problem.holding_cost) + TIE * money + late * is_late) * lengths
         waiting[-1] += leftover if last else never_pays
         reserve = np.full(energy.shape, RESERVE_PRICE * max(late, leftover * last))
         return np.hstack((moving, waiting, reserve)) / money

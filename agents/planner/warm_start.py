@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from cloudnet_env.checks import Array
 from cloudnet_env.dispatch.program import Program, optimum
+from cloudnet_env.errors import SolverError
 
 PRIMAL_SIMPLEX = 4
 LOWER, BASIC, UPPER = range(3)
@@ -40,7 +41,13 @@ class WarmStart:
             # From such a basis the primal method takes a sixth of the dual's iterations.
             highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
         self.starts = starts[:0]
-        plan = np.reshape(optimum(highs).col_value, program.cost.shape)
+        try:
+            found = optimum(highs)
+        except SolverError:
+            # A repaired basis can be ill-conditioned, where the program itself is not.
+            highs = program.solver()
+            found = optimum(highs)
+        plan = np.reshape(found.col_value, program.cost.shape)
 
         basic = highs.getBasicVariables()[1]
         self.starts, self.columns = starts, np.where(plan > 0, UPPER, LOWER).astype(np.int8)

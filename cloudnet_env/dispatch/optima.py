@@ -41,7 +41,7 @@ def _crowded_slots(
 ) -> tuple[Array, Array]:
     (slots, queues), links = work.shape, network.links
     price = unit_cost[:, links[1]] + network.link_price[links]
-    price /= usual_size(price)
+    price /= usual_size(unit_cost if unit_cost.any() else price)
     # Above the cost of any chain of moves that would serve one more unit.
     unserved = 1 + 2 * min(network.bound.shape) * np.abs(price).max(1, keepdims=True, initial=0)
     unit = work.max(1, keepdims=True)

@@ -112,5 +112,7 @@ def flow_matrix(
 
 def usual_size(values: Array) -> float:
     """The median size of the values that are not 0, which no spike moves; or 1."""
-    sizes = np.abs(values[values != 0])
+    sizes = np.abs(values)
+    # Rounding error counts as 0.
+    sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]
     return float(np.median(sizes)) if sizes.size else 1.0

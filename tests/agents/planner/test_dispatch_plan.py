@@ -52,6 +52,18 @@ def test_shown_everything_it_plays_hindsight(facts):
     assert score == pytest.approx(scenario.draw().hindsight_score, rel=1e-4, abs=1e-2)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(4))
+def test_rare_arrivals_spikes_and_charges_that_mean_never_do_not_stop_its_solver(seed):
+    rng = np.random.default_rng(seed)
+    prices = rng.normal(50, 30, (40, 2)) * rng.choice([1, 300, 0], (40, 2), p=[0.5, 0.05, 0.45])
+    arrivals = rng.exponential([1e-3, 1, 1e3], (40, 3)) * (rng.random((40, 3)) < 0.15)
+    never = {"link_price": 1e9, "late_cost": [None, 1e15][seed % 2]}
+    infos = run(dispatch_scenario(prices, arrivals, 1e9, [0, 1, 1], [3, 0, 24], np.inf, **never))
+    assert infos[-1]["late_share"] == infos[-1]["backlog"] == 0
+    assert not column(infos, "action")[:, [1, 2, 4]].any()
+
+
 def test_where_costs_tie_it_stays_home_and_does_not_wait():
     arrivals = daily(40, 0.2)["arrivals"]
     scenario = dispatch_scenario(np.full((40, 2), 30), arrivals, 9, [1, 1], [0, 9], np.inf)
