@@ -1,4 +1,4 @@
-"""The answer in plain sentences, and its one table."""
+"""The answer in plain sentences."""
 
 import math
 from datetime import UTC
@@ -9,25 +9,12 @@ import numpy as np
 from cloudnet_env.scenario_file.dispatch.quantities import length_text, power_text
 from cloudnet_env.scenario_file.dispatch.study import Study
 from cloudnet_env.scenario_file.dispatch.work import WorkClass
-from cloudnet_env.traces.durations import DAY, HOUR
+from cloudnet_env.traces.durations import DAY
 from cloudnet_env.traces.reading import counted, listing
-from cloudnet_lab.reporting.table import Table
-from cloudnet_lab.reporting.text import number, share
+from cloudnet_lab.reporting.text import share
 from cloudnet_lab.savings import example
-from cloudnet_lab.savings.accounts import AT_ONCE, BEST, DUST, PLANNER, POLICIES, TODAY, Books
+from cloudnet_lab.savings.accounts import AT_ONCE, BEST, DUST, PLANNER, TODAY, Books
 
-NAMES = {
-    TODAY: "today (home)",
-    AT_ONCE: "cheapest-now",
-    PLANNER: "planner",
-    BEST: "the limit (hindsight)",
-}
-MEANINGS = (
-    "today: all work runs at once, at its own center.",
-    "cheapest-now: all work runs at once, at the cheapest center that it may use.",
-    "planner: work also waits for a better time, by forecast. It could be run live.",
-    "the limit: the best plan for one who knew the whole future. It could not be run live.",
-)
 MOST_NAMED_CLASSES = 4
 ENOUGH_DATA = 14 * DAY
 # A smaller change in emissions would be shown as 0.0%.
@@ -239,42 +226,3 @@ def _brevity(books: Books) -> list[str]:
         "This is little data. The planner starts with no history and learns as it goes, so give "
         "several weeks or more for a figure to rely on."
     ]
-
-
-def answer_table(books: Books) -> Table:
-    """A row a policy. Where the size of the work is not known, figures are shares of today's."""
-    study, today, rows = books.study, books[TODAY], []
-
-    def sized(value: float, base: float, text: str) -> str:
-        return text if study.sized else share(value / base if base > 0 else math.nan)
-
-    for label in POLICIES:
-        account, row = books[label], {"policy": NAMES[label]}
-        saving = "–" if label == TODAY else books.relative_text(books.relative(books.saving(label)))
-        total = books.without_dust(account.spent.sum())
-        if study.prices is not None:
-            row["bill"] = (
-                books.amount(total) if study.sized else books.relative_text(books.relative(total))
-            )
-            row["saving"] = saving
-        if study.carbon is not None:
-            tonnes = f"{number(account.emissions)} t"
-            row["emissions"] = sized(account.emissions, today.emissions, tonnes)
-        row["saving"] = saving
-        row["late work"] = share(account.late)
-        row["mean wait"] = _wait(account.wait)
-        row["peak load"] = sized(account.peak, today.peak, power_text(account.peak))
-        rows.append(row)
-    terms = ["The mean wait is over all the work, and the peak over all the centers together."]
-    if not study.sized:
-        shares = [k for k in ("bill", "emissions") if rows[0].get(k, "").endswith("%")]
-        terms.append(f"As shares of today's: {', '.join([*shares, 'peak load'])}.")
-    elif study.prices is not None and not study.price_unit.currency:
-        terms.append("Money is in the currency of the prices.")
-    return Table(list(rows[0]), [list(r.values()) for r in rows], notes=(*MEANINGS, *terms))
-
-
-def _wait(hours: float) -> str:
-    if hours >= 1:
-        return f"{hours:,.1f} h"
-    return f"{60 * hours:.0f} min" if hours >= 1 / 60 else length_text(round(hours * HOUR, -3))

@@ -14,8 +14,9 @@ from cloudnet_lab.reporting.page import table_html, write_page
 from cloudnet_lab.reporting.text import write_csv
 from cloudnet_lab.result import Result
 from cloudnet_lab.savings.accounts import POLICIES, Books
-from cloudnet_lab.savings.answer import answer, answer_table
+from cloudnet_lab.savings.answer import answer
 from cloudnet_lab.savings.study_files import study_with_data
+from cloudnet_lab.savings.table import answer_table
 
 STUDY_FILE = "study.toml"
 LINE_WIDTH = 96

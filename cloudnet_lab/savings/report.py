@@ -15,16 +15,15 @@ from cloudnet_lab.savings import plots
 from cloudnet_lab.savings.accounts import BEST, PLANNER, POLICIES, TODAY, Books
 from cloudnet_lab.savings.alternatives import Alternatives, Point, solve_alternatives
 from cloudnet_lab.savings.answer import (
-    NAMES,
     SAME,
     answer,
-    answer_table,
     date_of,
     emissions_change,
     reach_text,
     span_text,
     wait_text,
 )
+from cloudnet_lab.savings.table import NAMES, answer_table
 
 MOST_PLOTTED_CENTERS = 6
 LEFT_OUT = (

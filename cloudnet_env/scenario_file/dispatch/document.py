@@ -45,7 +45,12 @@ def is_study(document: Document) -> bool:
 
 
 def check_study(document: Document, style: Style) -> None:
-    """Refuse another format, an unknown key, or a missing table."""
+    """Refuse another format, an unknown key, or a missing table.
+
+    Args:
+        document: a study file's content.
+        style: how the user gave it.
+    """
     version = document.get("format")
     if type(version) is int and version > FORMAT:
         raise InputError(

@@ -66,7 +66,8 @@ def read_study(document: Document, folder: Path, style: Style) -> Study:
     if "prices" in traces:
         matters = sized or bool(carbon_price or transfer.any())
         given = _one_unit("prices", document)
-        unit, said = units.price_unit(traces["prices"], given, readings["prices"], matters)
+        scaled = any("scale" in table for table in tables_of("prices", document))
+        unit, said = units.price_unit(traces["prices"], given, readings["prices"], scaled, matters)
         prices = unit.factor * traces["prices"].values[:, list(map(markets.index, centers.markets))]
         top.assumed.extend(said)
     elif transfer.any():

@@ -6,7 +6,6 @@ Each error is the end of a sentence that begins "X is '…', but".
 import math
 import re
 from datetime import timedelta
-from numbers import Real
 from typing import Any
 
 from cloudnet_env.checks import MAX_MAGNITUDE
@@ -24,8 +23,9 @@ _AMOUNT = re.compile(r"\+?(-?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?)\s*(\D*)"
 
 def _amount(value: Any, wanted: str) -> tuple[float, str]:
     """A number of 0 or more, and the unit after it in lower case."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number, unit = float(min(value, math.inf if value == math.inf else 1e300)), ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        # As text, a whole number that is too large becomes infinity, and is refused below.
+        number, unit = float(str(value)), ""
     elif isinstance(value, str) and (match := _AMOUNT.fullmatch(value.strip())):
         if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}|\.000)", match[1]):
             raise InputError("its mark may be a decimal mark or part thousands. Leave it out")

@@ -14,7 +14,9 @@ from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.trace import Trace
 
 _CENTS = r"(?i:cents?|ct|c|¢|pence|p|[öøo]re)"
-_PRICE_UNIT = rf"(?:(?:({_CENTS})|([A-Za-z]{{3}}|[A-Z]{{0,2}}[$€£¥₹]))\s*(?:/|per)\s*)"
+_CURRENCY = r"[A-Z]{3}|(?i:eur|usd|gbp|aud|cad|chf|dkk|nok|sek)|[A-Z]{0,2}[$€£¥₹]"
+_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP"}
+_PRICE_UNIT = rf"(?:(?:({_CENTS})|({_CURRENCY}))\s*(?:/|per)\s*)"
 _ENERGY = r"((?i:[km]wh))"
 _UNIT_IN_BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*(?:[kMG]W|Wh)[^()\[\]]*[)\]]$")
 # No market averages less than this for a MWh, in any currency.
@@ -58,7 +60,7 @@ class PriceUnit:
 
 
 def price_unit(
-    trace: Trace, given: object, reading: Reading, matters: bool
+    trace: Trace, given: object, reading: Reading, scaled: bool, matters: bool
 ) -> tuple[PriceUnit, list[str]]:
     """The unit of the prices.
 
@@ -66,6 +68,7 @@ def price_unit(
         trace: the prices as read.
         given: the unit that the user named, or None.
         reading: how to name an option.
+        scaled: whether the user converted any with a scale, after which headers no longer hold.
         matters: whether any figure depends on the unit. If so, a doubt is an error.
 
     Returns:
@@ -79,18 +82,9 @@ def price_unit(
             f"The unit of the prices is {quoted(str(given))}, but it must be money for a MWh or a "
             f"kWh, as in {reading.option('unit', 'USD/MWh')}, {choices}."
         )
-    # A scale is the user's own conversion, after which the header no longer holds.
-    texts = [] if reading.options.scale is not None else _labels(trace, reading)
-    found = [m for text in texts if (m := re.search(rf"(?<![^\W_]){_PRICE_UNIT}{_ENERGY}", text))]
-    units = {PriceUnit.of(match) for match in found}
-    if len({unit.factor for unit in units}) > 1:
-        raise InputError(
-            f"The prices are in different units: {listing([match[0] for match in found])}. Bring "
-            "them to one, in the file or with a scale for each table [[prices]] of a study file."
-        )
-    if units:
-        unit = units.pop() if len(units) == 1 else PriceUnit(units.pop().factor)
-        return unit, [f"Prices are in {found[0][0]}, as their file says."] * (unit.factor != 1)
+    texts = [] if scaled else _labels(trace, reading)
+    if (unit := _named_unit(texts, trace.names, reading)) is not None:
+        return unit, [f"Prices are in {unit}, as their file says."] * (unit.factor != 1)
     mean = float(trace.values.mean())
     small = 0 < np.abs(trace.values).mean() < _LEAST_USUAL_PRICE
     if matters and (small or any(re.search(r"(?i)kwh|(?<![a-z])cents?\b", t) for t in texts)):
@@ -102,6 +96,26 @@ def price_unit(
     return PriceUnit(), [
         f"Prices are for a MWh, and average {mean:.4g}. If they are for a kWh, give {choices}."
     ]
+
+
+def _named_unit(texts: Sequence[str], names: Sequence[str], reading: Reading) -> PriceUnit | None:
+    """The one unit that these texts name. Prices in several cannot be compared or added."""
+    pattern = rf"(?<![^\W_]){_PRICE_UNIT}{_ENERGY}"
+    found = {text: PriceUnit.of(match) for text in texts if (match := re.search(pattern, text))}
+    if not found:
+        return None
+    units = list(found.values())
+    currencies = {_SIGNS.get(unit.currency, unit.currency) for unit in units}
+    factors = {unit.factor for unit in units}
+    if found.keys() & names:
+        factors |= {1.0 for name in names if name not in found}
+    if len(factors) > 1 or len(currencies) > 1:
+        raise InputError(
+            f"The prices seem to be in different units: {listing(list(dict.fromkeys(texts)))}. "
+            "Bring them to one, in the file or with a scale for each table [[prices]] of a study "
+            f"file. If they are in one, name it, as in {reading.option('unit', str(units[0]))}."
+        )
+    return units[0]
 
 
 def _labels(trace: Trace, reading: Reading) -> list[str]:

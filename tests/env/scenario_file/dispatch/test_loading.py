@@ -130,6 +130,12 @@ def test_power_and_deadlines_keep_their_meaning_in_any_slot(slot, value, unit, p
     assert problem.price_lead * made.hours == pytest.approx(3)
 
 
+@pytest.mark.parametrize("names", [["a (EUR/MWh)", "b ($/MWh)"], ["a (ct/kWh)", "b"]])
+def test_prices_in_different_units_are_not_mixed(names):
+    with pytest.raises(InputError, match="different units"):
+        study((PRICES.set_axis(names, axis=1), {"columns": names}), DEMAND)
+
+
 def test_a_power_is_not_summed():
     with pytest.raises(InputError, match="leave out --arrivals-aggregate sum"):
         study(PRICES, (DEMAND, {"unit": "MW", "aggregate": "sum"}))
