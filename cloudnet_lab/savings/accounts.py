@@ -49,7 +49,16 @@ class Account:
 
 
 def spent_on(study: Study, cost: Array, emissions: Array | float) -> Array:
-    """(T,) the model's cost, without a carbon price that is on no bill."""
+    """(T,) the model's cost, without a carbon price that is on no bill.
+
+    Args:
+        study: the study.
+        cost: (T,) as in `info`.
+        emissions: (T,) tonnes, or 0.
+
+    Returns:
+        (T,) money, or tonnes where there are no prices.
+    """
     steering = study.prices is not None and not study.carbon_billed
     return cost - steering * study.carbon_price * emissions
 
@@ -121,7 +130,15 @@ class Books:
         return self.without_dust((self[TODAY].spent - self[label].spent).sum())
 
     def relative(self, saving: float, slots: Indices | slice = slice(None)) -> float:
-        """A saving in `unit`. It may be one that was made on some of the `slots` only."""
+        """A saving in `unit`. It may be one that was made on some of the `slots` only.
+
+        Args:
+            saving: money, or tonnes where there are no prices.
+            slots: those on which it was made.
+
+        Returns:
+            A percentage, or money per MWh.
+        """
         study, spent = self.study, self[TODAY].spent
         if not self.in_percent:
             return float(saving / ((study.work[slots] @ study.pue[study.centers.home]).sum() or 1))

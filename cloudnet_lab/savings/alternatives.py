@@ -55,6 +55,9 @@ def solve_alternatives(books: Books, progress: bool) -> Alternatives:
     Args:
         books: the study's results.
         progress: show a bar on standard error.
+
+    Returns:
+        The curves' points, and the split.
     """
     study = books.study
     present = [kind for kind in study.classes if kind.shares.any()]

@@ -26,6 +26,9 @@ def curve_figure(
         size: the axis's unit, in that of the settings.
         label: the axis's name.
         with_planner: whether the planner's saving is of the same slots, and so can stand beside.
+
+    Returns:
+        The figure.
     """
     figure = new_figure(height=3.0)
     axes = figure.subplots()
@@ -53,7 +56,16 @@ def _edges(books: Books) -> Array:
 
 
 def load_figure(books: Books, center: int, span: slice) -> Figure:
-    """One center's load today and with the planner, under its prices, in some of the slots."""
+    """One center's load today and with the planner, under its prices, in some of the slots.
+
+    Args:
+        books: the study's results.
+        center: the center's index.
+        span: the slots to show.
+
+    Returns:
+        A figure of two panels.
+    """
     study, figure = books.study, new_figure(height=3.3)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 3))
     edges = _edges(books)[span.start : span.stop + 1]

@@ -40,7 +40,15 @@ LEFT_OUT = (
 
 
 def savings_sections(books: Books, progress: bool) -> list[Section]:
-    """Everything that the report shows. It solves the alternatives, with a bar if `progress`."""
+    """Everything that the report shows. It solves the alternatives, with a bar if `progress`.
+
+    Args:
+        books: the study's results.
+        progress: show a bar on standard error.
+
+    Returns:
+        The sections, in order.
+    """
     try:
         found = solve_alternatives(books, progress)
         others = [_split(books, found), _deadlines(books, found), _latencies(books, found)]

@@ -52,6 +52,9 @@ def find_centers(
         demands: the series of arrivals.
         markets: the series of prices, or of carbon where there are no prices.
         grids: the series of carbon.
+
+    Returns:
+        The centers that have a demand or a capacity, with the others as `idle`.
     """
     home = top.table.get("home", {})
     pairs = dict.fromkeys(demands, home) if isinstance(home, str) else home
@@ -149,7 +152,15 @@ def _holder(top: Settings, own: Settings, *keys: str) -> Settings:
 
 
 def energy_ratios(top: Settings, centers: Centers) -> Array:
-    """(K,) the MWh that a unit of work draws at each center: its PUE."""
+    """(K,) the MWh that a unit of work draws at each center: its PUE.
+
+    Args:
+        top: the study.
+        centers: its centers.
+
+    Returns:
+        (K,) PUE, which is 1 where none is given.
+    """
 
     def pue(value: Any) -> float:
         if not 0.1 <= (found := quantities.plain_number(value)) <= 10:
@@ -160,7 +171,15 @@ def energy_ratios(top: Settings, centers: Centers) -> Array:
 
 
 def transfer_prices(top: Settings, centers: Centers) -> Array:
-    """(K, K) money for moving a MWh of work from the center of a row to that of a column."""
+    """(K, K) money for moving a MWh of work from the center of a row to that of a column.
+
+    Args:
+        top: the study.
+        centers: its centers.
+
+    Returns:
+        (K, K) prices, which are 0 on the diagonal and where none is given.
+    """
 
     def by_destination(value: Any) -> Array:
         if not isinstance(value, Mapping):
@@ -264,6 +283,15 @@ def with_outages(
 
 
 def peak_powers(draw: Array, centers: Centers, slot: int) -> Array:
-    """(K,) the most MW that each center's own demands draw, from their MWh a slot (T, N)."""
+    """(K,) the most MW that each center's own demands draw, from their MWh a slot (T, N).
+
+    Args:
+        draw: (T, N) MWh a slot.
+        centers: its centers.
+        slot: its length in microseconds.
+
+    Returns:
+        (K,) MW.
+    """
     at_home = np.equal.outer(centers.home, np.arange(len(centers.names)))
     return (draw @ at_home).max(0) * HOUR / slot

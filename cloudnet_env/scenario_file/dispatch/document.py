@@ -126,7 +126,16 @@ class Settings:
         return Reading(TraceOptions(), self.style, role).option(key, value)
 
     def get(self, key: str, parse: Callable[[Any], Value], default: Any = None) -> Value | Any:
-        """A key's value through `parse`, or `default` if it is absent."""
+        """A key's value through `parse`, or `default` if it is absent.
+
+        Args:
+            key: a key of this table.
+            parse: turns the value into its meaning, or raises `InputError`.
+            default: the meaning of an absent key.
+
+        Returns:
+            What `parse` gives. Its error is raised with the key and the value in front.
+        """
         if key not in self.table:
             return default
         try:
@@ -135,14 +144,33 @@ class Settings:
             raise InputError(f"{self.name(key)} is {self.table[key]!r}, but {error}.") from None
 
     def assume(self, key: str, parse: Callable[[Any], Value], default: str, sentence: str) -> Value:
-        """As `get`. Where the default is taken, `sentence` is listed with the key that sets it."""
+        """As `get`. Where the default is taken, `sentence` is listed with the key that sets it.
+
+        Args:
+            key: a key of this table.
+            parse: turns the value into its meaning, or raises `InputError`.
+            default: the value of an absent key, as a user would write it.
+            sentence: what that assumes, with no full stop.
+
+        Returns:
+            What `parse` gives.
+        """
         if key not in self.table:
             self.assumed.append(f"{sentence} ({self.hint(key)}).")
         return self.get(key, parse, parse(default))
 
 
 def position(name: Any, names: Sequence[str], kind: str) -> int:
-    """Where a name is among `names`, whatever its case, its spaces and a unit in brackets."""
+    """Where a name is among `names`, whatever its case, its spaces and a unit in brackets.
+
+    Args:
+        name: what the user wrote.
+        names: those that there are.
+        kind: what a message calls one of them.
+
+    Returns:
+        Its index. If it is not there, the error is the end of a sentence.
+    """
     if str(name) in names:
         return names.index(str(name))
     found = [i for i, other in enumerate(names) if site_key(other) == site_key(str(name))]

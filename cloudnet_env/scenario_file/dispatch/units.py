@@ -136,12 +136,29 @@ def demand_unit(given: object) -> str:
 
 
 def megawatt_hours(values: Array, unit: str, hours: float) -> Array:
-    """The MWh of each slot of `hours`, from a mean power or an energy in a `demand_unit`."""
+    """The MWh of each slot of `hours`, from a mean power or an energy in a `demand_unit`.
+
+    Args:
+        values: (T, N) in `unit`.
+        unit: one of `DEMAND_UNITS`.
+        hours: the length of a slot.
+
+    Returns:
+        (T, N) MWh.
+    """
     return values * MEGAWATTS[unit.removesuffix("h")] * (1.0 if unit.endswith("h") else hours)
 
 
 def demand_unit_in_header(trace: Trace, reading: Reading) -> str | None:
-    """The unit of power or energy that the demand's file names. Several are an error."""
+    """The unit of power or energy that the demand's file names. Several are an error.
+
+    Args:
+        trace: the arrivals as read.
+        reading: how to name an option.
+
+    Returns:
+        One of `DEMAND_UNITS`, or None.
+    """
     pattern = r"(?i)(?<![a-z/])[kmg]wh?(?![a-z])"
     units = {demand_unit(u) for text in _labels(trace, reading) for u in re.findall(pattern, text)}
     if len(units) > 1:

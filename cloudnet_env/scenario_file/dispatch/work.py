@@ -44,7 +44,16 @@ class WorkClass:
 def read_classes(
     top: Settings, demands: Sequence[str], centers: Sequence[str]
 ) -> tuple[WorkClass, ...]:
-    """The classes of the tables [[work]], or else an urgent and a flexible one."""
+    """The classes of the tables [[work]], or else an urgent and a flexible one.
+
+    Args:
+        top: the study.
+        demands: the series of arrivals.
+        centers: the names that a reach may list.
+
+    Returns:
+        Classes whose shares of each demand add up to 1.
+    """
     if "work" not in top.table:
         return _two_classes(top, demands)
     for key in (key for key in TWO_CLASS_KEYS if key in top.table):
