@@ -17,15 +17,10 @@ from cloudnet_lab.running.spec import AgentSpec
 
 # Past any seed that a table can show.
 SEEDS = (1_000_000, 1_000_001)
-# Each round tries these many decades to either side of the best setting so far.
-ROUNDS = (2.0, 1.0, 0.5)
-MOST_SETTINGS = 1 + 8 * len(ROUNDS)
-# A round's offsets, by how many parameters are searched.
-OFFSETS: dict[int, Sequence[tuple[float, ...]]] = {
-    0: [()],
-    1: [(third / 3,) for third in range(-4, 5)],
-    2: list(product((-1, 0, 1), repeat=2)),
-}
+# Each round is a grid around the best setting so far: its points to either side, and the decades
+# between them. The first is wide, as the published steps can be a thousand times off.
+ROUNDS = ((2, 1.5), (1, 0.75), (1, 0.375))
+MOST_SETTINGS = 1 + sum((2 * side + 1) ** 2 - 1 for side, _ in ROUNDS)
 SAMPLED_SLOTS = 500
 
 
@@ -82,21 +77,28 @@ def search(
     """
     start = searched_parameters(scenario, spec)
     trials: list[Trial] = []
-    for decades in ROUNDS:
+    for side, decades in ROUNDS:
         center = trials[0].parameters if trials else start
         settings = [center] * (not trials) + [
             {
                 name: _rounded(value * 10 ** (decades * offset)) if offset else value
                 for (name, value), offset in zip(center.items(), offsets, strict=True)
             }
-            for offsets in OFFSETS[len(start)]
-            if any(offsets)
+            for offsets in _offsets(len(start), side)
+            if np.abs(offsets).sum() > 1e-9
         ]
         new = [each for each in settings if each not in [trial.parameters for trial in trials]]
         with threadpool_limits(1):
             trials += _tried(scenario, spec, new, episodes)
         trials.sort(key=lambda trial: trial.penalised(price))
     return trials
+
+
+def _offsets(parameters: int, side: int) -> list[tuple[float, ...]]:
+    """A round's grid. One parameter alone gets as many points, on a line."""
+    if parameters == 1:
+        return [(offset,) for offset in np.linspace(-side, side, (2 * side + 1) ** 2).tolist()]
+    return list(product(range(-side, side + 1), repeat=parameters))
 
 
 def _tried(

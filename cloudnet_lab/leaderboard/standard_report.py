@@ -95,7 +95,7 @@ def _notes(board: Board) -> list[str]:
     notes = [
         f"Penalised cost is the cost per slot with {board.price:,g} charged for each unit of hard "
         "violation. The gap is its excess over the best causal row's, seed by seed. A row is on "
-        "the frontier if no other has both less cost and less violation.",
+        "the frontier if no other is as good in both cost and violation, and better in one.",
         f"A method's second row has the least penalised cost of up to {MOST_SETTINGS} settings, on "
         f"{len(SEEDS)} other seeds. What was searched: {listed or 'nothing'}.",
     ]

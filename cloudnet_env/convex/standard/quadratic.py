@@ -61,14 +61,26 @@ class QuadraticProblem(StandardProblem):
     ) -> Array:
         return self.project(point - self.constraint_gradient(point, step * multipliers, slot))
 
+    def penalty_step(self, point: Array, weights: Array, slot: Slot, step: Array | float) -> Array:
+        x, theta, (low, high) = self.project(point), slot["theta"], self.action_bounds
+        g = self.functions.constraint(x, theta)
+        if not (broken := (g > 0).any(-1)).any():
+            return x
+        # Most weights are so large that the penalty is exact, and the step a projection onto g ≤ 0.
+        start, rows = x[broken], self.functions.jacobian(x, theta)[broken]
+        hessians = np.zeros((len(start), 1, 1)) + np.eye(self.action_size)
+        terms = hessians, start - point[broken], rows, -g[broken], low - start, high - start
+        moves, multipliers, found = solve_small_qps(*terms)
+        x[broken] = self.project(start + moves)
+        weights = np.broadcast_to(step * weights, g.shape)
+        exact = found & (multipliers <= weights[broken]).all(-1)
+        for run in map(tuple, np.argwhere(broken)[~exact]):
+            x[run] = self._penalised(point[run], weights[run], {"theta": theta[run]})
+        return x
+
     def _penalised(self, point: Array, weights: Array, slot: Slot) -> Array:
         matrix, right_side = self.functions.rows(slot["theta"])
         (m, n), (low, high) = matrix.shape, self.action_bounds
-        # Large weights make the penalty exact, and would only cost the solver accuracy.
-        terms = np.eye(n), -point, matrix, right_side, low, high
-        x, multipliers, found = solve_small_qps(*(term[None] for term in terms))
-        if found[0] and (multipliers <= weights).all():
-            return self.project(x[0])
         with_slacks, _ = solve_qp(
             P=np.diag(np.arange(n + m) < n).astype(float),
             c=np.concatenate((-point, weights)),

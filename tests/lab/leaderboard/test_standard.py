@@ -43,7 +43,7 @@ def test_its_rows_are_those_of_compare_and_every_method_is_searched_alike(capsys
     with open(tmp_path / "search.csv") as file:
         trials = list(csv.DictReader(file))
     methods = [trial["method"] for trial in trials]
-    assert len(set(methods)) == 7 and {methods.count(name) for name in methods} == {25}
+    assert len(set(methods)) == 7 and {methods.count(name) for name in methods} == {41}
 
     best = trials[methods.index("coldq")]
     agents = ["coldq", f"coldq:{best['parameters']}", "recoo:alpha=0.5"]
