@@ -98,16 +98,13 @@ def test_units_and_capacities_that_are_never_reached_change_nothing():
         assert column(run(other), "action") / work == pytest.approx(plain, abs=1e-6)
 
 
-def test_it_learns_a_cheap_weekend():
-    days = np.arange(4 * 168)[:, None] // 24 % 7
-    prices = daily(len(days), 0.05)["prices"] - 45 * (days >= 5)
-    scenario = dispatch_scenario(prices[-96:], np.ones((96, 1)), 9, [0], deadline=24)
-    weeks, days_only = Planner(scenario.problem), Planner(scenario.problem)
-    weeks.warm_up(prices=prices[:-96])
-    days_only.warm_up(prices=prices[-168:-96])
-    # The recording starts on a Thursday, and Saturday with slot 48.
-    friday_night = [column(run(scenario, agent), "backlog")[47] for agent in (weeks, days_only)]
-    assert friday_night[0] > friday_night[1] + 3
+def test_it_holds_back_enough_where_waiting_always_pays_and_capacity_is_short():
+    rng = np.random.default_rng(0)
+    arrivals = np.column_stack((rng.uniform(0.4, 0.8, 150), np.full(150, 0.4)))
+    falling = np.linspace(200, 50, 150)[:, None]
+    infos = run(dispatch_scenario(falling, arrivals, 1.12, [0, 0], [0, 12], price_lead=48))
+    assert column(infos, "backlog").mean() > 3
+    assert infos[-1]["late_share"] <= 1e-3
 
 
 def test_past_readings_give_it_what_it_would_have_learned():
