@@ -21,6 +21,15 @@ class Agent(ABC):
 
     A subclass keeps each argument of its constructor in an attribute of the same name, which is
     where results find the values that were used.
+
+    Args:
+        problem: the fixed facts, as in `env.unwrapped.problem`.
+
+    Attributes:
+        memory: the names of the attributes that playing changes, which `state` saves.
+        batch_over: the numeric parameters in which runs that are played as one batch may differ.
+            The default, None, plays one run at a time.
+        clairvoyant: whether it is shown the future.
     """
 
     clairvoyant: ClassVar[bool] = False
@@ -47,24 +56,35 @@ class Agent(ABC):
 
     @abstractmethod
     def act(self, obs: Observation) -> Array:
-        """The action for the next slot."""
+        """Choose the action for the next slot.
+
+        Args:
+            obs: the latest observation, from `reset` or `step`.
+
+        Returns:
+            x, of shape (`problem.action_size`,), in real units.
+        """
 
     def observe(self, obs: Observation, info: Info) -> None:  # noqa: B027
-        """Learn from the slot just played."""
+        """Learn from the slot just played.
+
+        Args:
+            obs, info: as `step` returned them for that slot.
+        """
 
     def skip(self) -> None:  # noqa: B027
         """Let a slot pass that a live system missed, and of which nothing is known."""
 
     def figures(self) -> dict[str, float]:
-        """Counts of the agent's own from this episode, which results list beside the measures."""
+        """Returns this episode's own counts by name, which results list beside the measures."""
         return {}
 
     def caveats(self) -> list[str]:
-        """What a reader must know to trust this agent's results, which list it after its label."""
+        """Returns what a reader must know to trust this agent's results, a sentence each."""
         return []
 
     def state(self) -> dict[str, Any]:
-        """All that the agent has learned, as plain data that `json.dump` takes."""
+        """Returns all that the agent has learned, as plain data that `json.dump` takes."""
         return saved(self, identity(self))
 
     def load_state(self, state: Mapping[str, Any]) -> None:

@@ -22,6 +22,7 @@ class DistributedMOSP(SteppedAgent):
     This class decides nothing: it hands each node its own readings, and collects the decisions.
 
     Args:
+        problem: a cloud network, as in `env.unwrapped.problem`.
         alpha, mu, steps, beta, restart: as in `MOSP`.
         delay: the slots by which every message is late.
         loss: the chance that a message is lost. A node keeps the last value that it heard.

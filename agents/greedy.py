@@ -12,6 +12,9 @@ class Greedy(Agent):
 
     Where that is more than the network can carry, it serves as much as it can. In slot 1 it has
     seen no price, and idles.
+
+    Args:
+        problem: a cloud network, as in `env.unwrapped.problem`.
     """
 
     batch_over = ()

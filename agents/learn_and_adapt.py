@@ -21,6 +21,7 @@ class LearnAndAdapt(Agent):
     Like ODG it answers the slot before, as the coming one is not known. λ̂ has shape (J + K,).
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
         mu: μ, the price of a unit of queue, in money per work².
         theta: θ, in money per work. Each queue settles near θ / μ.
         eta: η, the first learning step, in money per work².

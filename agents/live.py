@@ -179,7 +179,7 @@ class Live:
         self._observation |= {"queues": books.queues.copy(), "slot": np.full(1, float(self.played))}
 
     def state(self) -> dict[str, Any]:
-        """The agent's state, the queues and the last slot, as plain data that `json.dump` takes."""
+        """Returns the agent's state, the queues and the last slot, as data for `json.dump`."""
         return saved(self, self._identity())
 
     def load_state(self, state: Mapping[str, Any]) -> None:

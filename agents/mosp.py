@@ -14,6 +14,7 @@ class MOSP(SteppedAgent):
         x_{t+1} = argmin over X of  ∇f_t(x_t)ᵀ(x − x_t) + λ_{t+1}ᵀ g_t(x) + ‖x − x_t‖² / 2α
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
         alpha, mu: the primal step α and the dual step μ, before the factor of `steps`. The defaults
             are 0.05 and 50 on a cloud network and 1 elsewhere, over T^⅓ if `steps` is `constant`.
         steps: the factor on both: `constant` (1), `corollary-1` (T^−⅓), `corollary-2`

@@ -14,6 +14,7 @@ class ODG(Agent):
         x_{t+1} = argmin over X of  f_t(x) + λ_{t+1}ᵀ g_t(x)
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
         mu: μ, the dual step. The paper tries 0.5 and 1.
     """
 

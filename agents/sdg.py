@@ -12,6 +12,8 @@ class SDG(ODG):
         x_t = argmin over X of  f_t(x) + λ_tᵀ g_t(x)
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
+        foresight: a function that gives the `Episode` being played.
         mu: μ, the dual step.
     """
 

@@ -112,5 +112,5 @@ class SteppedAgent(Agent):
         return self.alpha * factor, self.mu * factor
 
     def restarts_after(self, slot: int) -> bool:
-        """Whether a slot, counted from 1, ends one of Remark 3's sub-horizons."""
+        """Returns whether `slot`, counted from 1, ends one of Remark 3's sub-horizons."""
         return self.restart is not None and slot % self.restart == 0

@@ -21,24 +21,44 @@ class _Yardstick(ClairvoyantAgent):
 
 
 class PerSlot(_Yardstick):
-    """Plays x*_t, the least-cost action with g_t(x) ≤ 0. Its regret is 0."""
+    """Plays x*_t, the least-cost action with g_t(x) ≤ 0. Its regret is 0.
+
+    Args:
+        problem: a problem that defines this optimum.
+        foresight: a function that gives the `Episode` being played.
+    """
 
     optimum = "per-slot"
 
 
 class Static(_Yardstick):
-    """Plays the best single action that meets every slot's constraint."""
+    """Plays the best single action that meets every slot's constraint.
+
+    Args:
+        problem: a problem that defines this optimum.
+        foresight: a function that gives the `Episode` being played.
+    """
 
     optimum = "static"
 
 
 class Offline(_Yardstick):
-    """Plays the least-cost actions with Σ g_t(x_t) ≤ 0. It ignores the queues."""
+    """Plays the least-cost actions with Σ g_t(x_t) ≤ 0. It ignores the queues.
+
+    Args:
+        problem: a problem that defines this optimum.
+        foresight: a function that gives the `Episode` being played.
+    """
 
     optimum = "offline"
 
 
 class Hindsight(_Yardstick):
-    """Plays the actions of least score. No agent does better on the same slots."""
+    """Plays the actions of least score. No agent does better on the same slots.
+
+    Args:
+        problem: a problem that defines this optimum.
+        foresight: a function that gives the `Episode` being played.
+    """
 
     optimum = "hindsight"

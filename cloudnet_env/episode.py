@@ -104,7 +104,7 @@ class Episode:
         return {name: values[slot] for name, values in self.series.items()}
 
     def ahead(self, slot: int) -> Series:
-        """The rows of `Problem.leads` from a slot on. Past the end, the last row repeats."""
+        """Returns the rows of `Problem.leads` from `slot` on. Past the end the last one repeats."""
         return _ahead(self.problem, self.series, slot)
 
     def reveal(self, slot: int, action: Array, queues: Array) -> Slot:
@@ -120,7 +120,7 @@ class Episode:
         return self.slot(slot)
 
     def optimum(self, slot: int) -> Sequence[Any]:
-        """The per-slot optimal cost and the shortfall of a slot that has been revealed."""
+        """Returns the per-slot optimal cost and the shortfall of `slot`, counted from 0."""
         return self.per_slot.at(slot)
 
     @cached_property

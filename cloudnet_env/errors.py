@@ -24,7 +24,7 @@ class MissingExtraError(CloudNetError, ImportError):
 
     @classmethod
     def of(cls, package: str, extra: str) -> "MissingExtraError":
-        """The error for `package`, which the distribution's `extra` installs."""
+        """Returns the error for `package`, which the distribution's `extra` installs."""
         return cls(
             f'{package} is not installed. In a clone of CloudNet, run: pip install ".[{extra}]" '
             f"(the extra is cloudnet-env[{extra}])"

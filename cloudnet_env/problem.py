@@ -33,8 +33,10 @@ SOLVERS = {
 class Plan:
     """An action for each of T slots, with its cost and the work that it leaves unserved.
 
-    The actions are kept as column blocks, so that a block which never changes can be a broadcast
-    view of one row.
+    Attributes:
+        blocks: the (T, n) actions as blocks of columns, so that a block which never changes can be
+            a broadcast view of one row.
+        costs, shortfall: (T,) in money and in units of work.
     """
 
     blocks: tuple[Array, ...]
@@ -47,7 +49,7 @@ class Plan:
             read_only(values)
 
     def action(self, slot: int) -> Array:
-        """The action of a slot, counted from 0."""
+        """Returns the action (n,) of `slot`, counted from 0."""
         return np.concatenate([block[slot] for block in self.blocks])
 
 
@@ -98,6 +100,10 @@ class Problem(ABC):
     """The fixed facts of `min Σ f_t(x_t)` with `Σ g_t(x_t) ≤ 0` and x_t in X.
 
     It holds nothing about any slot to come, so a causal agent may be built from it.
+
+    In its methods an `action` is x, of shape (n,), and `multipliers` are λ, of shape (m,) like g.
+    A `slot` maps each name of `slot_shapes` to what one slot reveals, so an observation serves as
+    one. In `series` each of those arrays has a leading axis over T slots.
     """
 
     horizon: int
@@ -169,7 +175,7 @@ class Problem(ABC):
         return ()
 
     def served(self, action: Array) -> Array:
-        """The work (..., K) that an action serves at each of `center_names`."""
+        """Returns the work (..., K) that `action` serves at each of `center_names`."""
         return action[..., :0]
 
     @property
@@ -183,27 +189,27 @@ class Problem(ABC):
         return {}
 
     def ledger(self, batch: tuple[int, ...]) -> Ledger | None:
-        """A new ledger, or None where actions apply as asked and queues follow [q + g]⁺."""
+        """Returns a new ledger for runs of shape `batch`, or None where [q + g]⁺ is all."""
         return None
 
     def tally(self) -> Tally:
-        """A new tally, for one run or one batch."""
+        """Returns a new tally, for one run or one batch."""
         return Tally()
 
     def caveats(self, means: Mapping[str, float]) -> list[str]:
-        """What a reader must know to trust one agent's results, given its mean measures."""
+        """Returns what a reader must know to trust an agent whose mean measures are `means`."""
         return []
 
     def may_have_caveats(self, series: Series) -> bool:
-        """Whether an optimum of these slots could earn a caveat, and so is worth tallying."""
+        """Returns whether an optimum of `series` could earn a caveat, and so is worth tallying."""
         return False
 
     def facts(self) -> dict[str, Any]:
-        """Its settings as plain data, which results record."""
+        """Returns its settings as plain data, which results record."""
         return {name: getattr(self, name) for name in ("horizon", "holding_cost", "leftover_cost")}
 
     def fingerprint(self) -> list[Any]:
-        """What an agent's saved state depends on. A live system may change anything else."""
+        """Returns what an agent's saved state depends on. A live system may change the rest."""
         return [self.constraint_size, self.slot_shapes]
 
     @property
@@ -212,44 +218,45 @@ class Problem(ABC):
         return np.zeros(self.constraint_size)
 
     def start(self) -> Array:
-        """x_1, chosen before anything is seen: the point of X nearest to 0."""
+        """Returns x_1 (n,), chosen before anything is seen: the point of X nearest to 0."""
         return self.project(np.zeros(self.action_size))
 
     @abstractmethod
     def project(self, action: Array) -> Array:
-        """The nearest point of X, as a new array."""
+        """Returns the point of X nearest to `action`, as a new array."""
 
     @abstractmethod
     def cost(self, action: Array, slot: Slot) -> Array:
-        """f_t(x)."""
+        """Returns f_t(x), the cost of `action` in `slot`."""
 
     @abstractmethod
     def gradient(self, action: Array, slot: Slot) -> Array:
-        """∇f_t(x)."""
+        """Returns ∇f_t(x) (n,), the gradient of the cost at `action` in `slot`."""
 
     @abstractmethod
     def constraint(self, action: Array, slot: Slot) -> Array:
-        """g_t(x)."""
+        """Returns g_t(x) (m,), the constraints of `action` in `slot`."""
 
     def jacobian(self, action: Array, slot: Slot) -> Array:
-        """J (m, n), whose rows are the gradients of g_t at x. The default takes differences."""
+        """Returns J (m, n), the gradients of g at `action` in `slot`, by default by differences."""
         return derived.differences(lambda x: self.constraint(x, slot), action, *self.action_bounds)
 
     def constraint_gradient(self, action: Array, multipliers: Array, slot: Slot) -> Array:
-        """Jᵀλ (n,), the gradient of λᵀg_t at x, for `multipliers` λ (m,)."""
+        """Returns Jᵀλ (n,), the gradient of λᵀg at `action` in `slot`, for `multipliers` λ."""
         return (multipliers[..., None] * self.jacobian(action, slot)).sum(-2)
 
     def constraint_tangent(self, action: Array, origin: Array, slot: Slot) -> Array:
-        """g_t linearised at `origin` (n,), and evaluated at `action` (n,): (m,)."""
+        """Returns g (m,) in `slot`, linearised at `origin` (n,) and evaluated at `action`."""
         if self.affine:
             return self.constraint(action, slot)
         rise = np.vecdot(self.jacobian(origin, slot), (action - origin)[..., None, :])
         return self.constraint(origin, slot) + rise
 
     def penalty_step(self, point: Array, weights: Array, slot: Slot, step: Array | float) -> Array:
-        """The x in X that minimises wᵀ[g_t(x)]⁺ + ‖x − point‖² / (2·step), for `weights` w (m,).
+        """Returns the x in X that minimises wᵀ[g(x)]⁺ + ‖x − `point`‖² / (2·`step`) in `slot`.
 
-        The default searches for the multipliers, from 0 to w, at which `proximal_step` gives it.
+        w is `weights` (m,). The default searches for the multipliers, from 0 to w, at which
+        `proximal_step` gives that x.
         """
         own = {name: slot[name] for name in self.slot_shapes}
         return derived.penalty_step(self, point, step * weights, own)
@@ -258,26 +265,29 @@ class Problem(ABC):
     def proximal_step(
         self, point: Array, multipliers: Array, slot: Slot, step: Array | float
     ) -> Array:
-        """The x in X that minimises λᵀg_t(x) + ‖x − point‖² / (2·step)."""
+        """Returns the x in X that minimises λᵀg(x) + ‖x − `point`‖² / (2·`step`) in `slot`.
+
+        λ is `multipliers`, and `point` has the shape of x.
+        """
 
     @abstractmethod
     def best_response(self, multipliers: Array, slot: Slot) -> Array:
-        """The x in X that minimises f_t(x) + λᵀg_t(x)."""
+        """Returns the x in X that minimises f(x) + λᵀg(x) in `slot`, for `multipliers` λ."""
 
     @abstractmethod
     def solve_slots(self, series: Series) -> Plan:
-        """Each slot's own optimum, with g_t(x) ≤ 0."""
+        """Returns the plan of each slot's own optimum in `series`, with g_t(x) ≤ 0."""
 
     @abstractmethod
     def solve_static(self, series: Series) -> Plan:
-        """The best single action with g_t(x) ≤ 0 in every slot."""
+        """Returns the plan of the best single action with g_t(x) ≤ 0 in every slot of `series`."""
 
     @abstractmethod
     def solve_offline(self, series: Series) -> Plan:
-        """The best actions with Σ g_t(x_t) ≤ 0."""
+        """Returns the plan of least cost with Σ g_t(x_t) ≤ 0 over `series`."""
 
     def solve_hindsight(self, series: Series) -> Plan:
-        """The actions of least score under the true queues."""
+        """Returns the plan of least score over `series`, under the true queues."""
         raise self._undefined("hindsight")
 
     @property
@@ -292,7 +302,7 @@ class Problem(ABC):
         return self.horizon * self.action_size
 
     def check_yardstick(self, name: str) -> None:
-        """Raise `InputError`, at once, if an optimum is not defined here or cannot be solved."""
+        """Raise `InputError`, at once, if the optimum `name` is not defined or cannot be solved."""
         if name not in self.yardsticks:
             raise self._undefined(name)
         solver, classes = SOLVERS[name], type(self).__mro__
@@ -315,7 +325,7 @@ class Problem(ABC):
         return {}
 
     def checked_rows(self, name: str, rows: ArrayLike, count: int | str = "slots") -> Array:
-        """A user's readings of one series, with a row for each of `count` slots. See `check`."""
+        """Returns a user's `rows` of the series `name` as an array of `count` slots, or refuses."""
         if name not in self.slot_shapes:
             raise unknown("series", name, self.slot_shapes)
         return checked_array(name, rows, (count, *self.slot_shapes[name]), signed=True)
@@ -327,7 +337,7 @@ class Problem(ABC):
         )
 
     def check(self, series: Series) -> None:  # noqa: B027
-        """Raise `InputError` if slots of the right shapes still do not suit this problem."""
+        """Raise `InputError` if `series` has the right shapes and still does not suit."""
 
 
 def accumulate(total: Array, change: Array) -> Array:

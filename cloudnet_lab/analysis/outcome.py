@@ -17,6 +17,10 @@ class Analysis:
     """One agent on one seed, beside the paper's theory.
 
     Attributes:
+        scenario, agent, seed, horizon: what was played.
+        regret, static_regret, fit: the measures at the end of the run.
+        constants: G, M, R, ε and the variations, under the names that docs/paper.md gives.
+        notes: what a reader should know, such as that a constant was sampled.
         optimality_gap: the cost above the offline optimum, which is `u1` + `u2`.
         u2: the per-slot optima's cost above the offline optimum. No agent changes it.
         largest_fit: the highest that the fit stood after any slot.

@@ -19,7 +19,7 @@ OUTPUTS = ("results.csv", "report.html", "sweep.json")
 
 
 class SweepResult(Runs):
-    """Every run of a grid. Printing it shows each agent's best setting."""
+    """Every run of a grid. `sweep` makes it; printing it shows each agent's best setting."""
 
     def save(self, folder: Path, report: bool) -> None:
         """Write the table, what was run, and the report. Another grid's files are kept aside.
