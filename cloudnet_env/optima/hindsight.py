@@ -10,6 +10,10 @@ from cloudnet_env.optima.transport import paid_service
 
 # As a share of a center's usual load: above the solver's error, and below anything that shows.
 NEGLIGIBLE = 1e-6
+# In the same unit: the extra that is served where a charge is vast.
+MARGIN = 1e-8
+# A charge for waiting is vast from this many times the usual marginal cost.
+VAST = 1e4
 
 
 def least_score(
@@ -45,21 +49,26 @@ def least_score(
     paid = paid_service(quadratic, linear, network.center_capacity)
     if total == 0:
         return np.zeros((slots, nodes, centers)), paid
+    work = unit(min(total / slots, network.center_capacity.sum()) / centers or total / slots)
+    marginal = (
+        np.median(quadratic) * work
+        + np.median(np.abs(linear))
+        + np.median(link_cost) * work / nodes
+    )
     # Every optimum serves `paid`, however vast, so the variable is what a center serves beyond it.
     # With bounds that no optimum passes, the values then stay near 1 whatever the capacities are.
-    net_inflow = inflow - np.hstack((np.zeros((slots, nodes)), np.minimum(paid, 2 * total)))
     upper = network.join(
         np.minimum(network.link_capacity, 2 * inflow.cumsum(0)[:, :nodes, None]),
         np.minimum(network.center_capacity - paid, 2 * total),
     )
     squares = network.join(link_cost, quadratic)
     slopes = network.join(np.zeros((1, nodes, centers)), np.maximum(linear, 0.0))
-    waiting = np.full((slots, nodes + centers), holding_cost)
-    waiting[-1] += leftover_cost
-
-    work = unit(min(total / slots, network.center_capacity.sum()) / centers or total / slots)
-    marginal = np.median(quadratic) * work + np.median(np.abs(linear))
-    price = unit(marginal + np.median(link_cost) * work / nodes + holding_cost or leftover_cost)
+    charges = np.full((slots, 1), holding_cost)
+    charges[-1] += leftover_cost
+    caps = _charge_caps(network, slopes + 2 * squares * upper, marginal, charges)
+    # A vast charge would turn the solver's error into money, so the plan serves a little extra.
+    inflow += (charges > caps[0]) * MARGIN * work * centers / (nodes + centers)
+    net_inflow = inflow - np.hstack((np.zeros((slots, nodes)), np.minimum(paid, 2 * total)))
     steps = sparse.eye_array(slots, k=-1) - sparse.eye_array(slots)
     rows = sparse.hstack(
         [
@@ -67,13 +76,21 @@ def least_score(
             sparse.kron(steps, sparse.eye_array(nodes + centers), "coo"),
         ]
     )
-    x, _ = solve_qp(
-        np.concatenate((squares.ravel(), np.zeros(waiting.size))) * work / price,
-        np.concatenate((slopes.ravel(), waiting.ravel())) / price,
-        rows,
-        -net_inflow.ravel() / work,
-        np.concatenate((upper.ravel() / work, np.full(waiting.size, np.inf))),
-    )
+    for cap in caps:
+        holding, leftover = min(holding_cost, cap), min(leftover_cost, cap)
+        waiting = np.full(inflow.shape, holding)
+        waiting[-1] += leftover
+        price = unit(marginal + holding or leftover)
+        x, _ = solve_qp(
+            np.concatenate((squares.ravel(), np.zeros(waiting.size))) * work / price,
+            np.concatenate((slopes.ravel(), waiting.ravel())) / price,
+            rows,
+            -net_inflow.ravel() / work,
+            np.concatenate((upper.ravel() / work, np.full(waiting.size, np.inf))),
+        )
+        # A plan that pays no capped charge is also the best under any higher one.
+        if np.all(x[variables:].reshape(waiting.shape)[charges[:, 0] > cap] <= NEGLIGIBLE):
+            break
     flows, served = network.split(x[:variables].reshape(slots, -1) * work)
     flows, served = np.minimum(flows, network.link_capacity), served + paid
 
@@ -85,6 +102,26 @@ def least_score(
         np.minimum(served, 2 * total), inflow[:, nodes:] + flows.sum(1), NEGLIGIBLE * work
     )
     return flows, np.minimum(np.maximum(real, paid), network.center_capacity)
+
+
+def _charge_caps(network: Network, steepest: Array, marginal: float, charges: Array) -> list[float]:
+    """The caps to try in turn on the charges for waiting, since a vast one drowns the other costs.
+
+    The last is an exact penalty: no chain of moves that serves a unit sooner costs as much, so a
+    higher charge changes no action. Such a chain has one serving edge, and visits a queue once a
+    slot at most.
+
+    Args:
+        network: the capacities.
+        steepest: (T, J·K + K) the largest marginal cost of each edge.
+        marginal: the usual cost of one more unit.
+        charges: (T, 1) money for a unit that waits after each slot.
+    """
+    links, serving = network.split(steepest)
+    exact = unit(2 * (serving.max() + min(links.shape[1:]) * links.max((1, 2)).sum()))
+    if charges.max() <= VAST * marginal:
+        return [np.inf]
+    return [VAST * marginal, exact] if 0 < VAST * marginal < exact else [exact]
 
 
 def _backed(outflow: Array, inflow: Array, tolerance: float) -> Array:

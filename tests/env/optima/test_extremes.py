@@ -1,5 +1,7 @@
 """Networks as people type them: free links, nearly linear energy and "unlimited" capacities."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -94,3 +96,25 @@ def test_hindsight_over_a_year_of_nearly_linear_costs(monkeypatch):
     served = np.bincount(slots, arrivals)
     linear = served @ least
     assert linear < scenario.draw().hindsight.costs.sum() < linear + 1e-6 * served @ served
+
+
+@pytest.mark.parametrize("costs", [{}, FLAT[-1], {"capacity": 1e30}], ids=str)
+@pytest.mark.parametrize("charge", ["leftover_cost", "holding_cost"])
+def test_a_charge_that_means_never_changes_no_hindsight_score(costs, charge):
+    scenario = hourly(30, **costs)
+
+    def score(size):
+        problem = replace(scenario.problem, **{charge: size})
+        return replace(scenario, problem=problem).draw().hindsight_score
+
+    expected = score(1e4)
+    assert [score(size) for size in (1e9, 1e12, 1e30)] == pytest.approx([expected] * 3, rel=1e-7)
+
+
+def test_a_vast_charge_leaves_only_the_work_that_cannot_be_served():
+    # The dear slot is far above the usual cost, and is still used. Of 16 units, 4 are left.
+    network = Network([[50]], [[0]], [4])
+    scenario = Scenario.from_arrays(network, [[1], [1e7], [1]], [[16], [0], [0]], 1e-3, 0, 1e30)
+    episode = scenario.draw()
+    assert [episode.hindsight.action(t)[1] for t in range(3)] == pytest.approx([4, 4, 4])
+    assert episode.hindsight_score == pytest.approx(4e30 / 3)
