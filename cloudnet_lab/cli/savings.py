@@ -1,5 +1,6 @@
 """`cloudnet savings`."""
 
+import shlex
 from typing import Annotated, Any
 
 import typer
@@ -124,5 +125,5 @@ def savings(
     folder = found.save(out or fresh_folder(made.name), overwrite)
     if (written := found.study_file) is not None:
         note(f"To set capacities, outages or more classes of work, edit {written}")
-        note(f"and run: cloudnet savings {written}")
+        note(f"and run: cloudnet savings {shlex.quote(str(written))}")
     note(f"Saved in {folder}. Open {folder / 'report.html'}")

@@ -30,7 +30,7 @@ class Account:
         emissions: tonnes, or NaN where the intensity is not known.
         late: the share of the work that missed its deadline.
         backlog: (T,) the units of work that wait after each slot.
-        unserved: the share of the work that had not run by the end.
+        unrun: the share of the work that had not run by the end.
         wait: hours, as a mean over all the work.
     """
 
@@ -39,7 +39,7 @@ class Account:
     emissions: float
     late: float
     backlog: Array
-    unserved: float
+    unrun: float
     wait: float
 
     @property
@@ -59,8 +59,7 @@ def spent_on(study: Study, cost: Array, emissions: Array | float) -> Array:
     Returns:
         (T,) money, or tonnes where there are no prices.
     """
-    steering = study.prices is not None and not study.carbon_billed
-    return cost - steering * study.carbon_price * emissions
+    return cost - study.unbilled_carbon_price * emissions
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +82,7 @@ class Books:
                 emissions=float(np.sum(curves.get("emissions", np.nan))),
                 late=float(agent.measures["late_share"][0]),
                 backlog=curves["backlog"],
-                unserved=float(curves["backlog"][-1] / total),
+                unrun=float(curves["backlog"][-1] / total),
                 wait=float(curves["backlog"].sum() / total * study.hours),
             )
         return accounts
@@ -125,9 +124,39 @@ class Books:
         """A saving, or 0 if it is rounding error."""
         return float(saving) if abs(saving) > DUST * self.gross else 0.0
 
+    def charge_for_unrun(self, work: float, span: slice = slice(None)) -> float:
+        """What a plan owes for running less work than today does, which is no saving.
+
+        That work is the latest, so it is priced as today's latest, or at today's mean if that is
+        more. A negative price counts by its size.
+
+        Args:
+            work: the units that the plan runs.
+            span: the slots in which it runs them.
+
+        Returns:
+            Money, or tonnes where there are no prices. It is 0 if the plan runs as much or more.
+        """
+        energy = self[TODAY].load[span][::-1] * self.study.hours
+        run = np.r_[0, (energy / self.study.pue).sum(1).cumsum()]
+        paid = np.r_[0, (energy * np.abs(self.signal[span][::-1])).sum(1).cumsum()]
+        if (missing := run[-1] - work) <= DUST * run[-1]:
+            return 0.0
+        return float(max(np.interp(missing, run, paid), paid[-1] * missing / run[-1]))
+
+    def owed(self, label: str) -> float:
+        """A policy's `charge_for_unrun`."""
+        return self.charge_for_unrun(self.study.work.sum() * (1 - self[label].unrun))
+
     def saving(self, label: str) -> float:
-        """What a policy saves against today, in money or tonnes."""
-        return self.without_dust((self[TODAY].spent - self[label].spent).sum())
+        """What a policy saves against today, in money or tonnes, less what it has `owed`."""
+        return self.without_dust((self[TODAY].spent - self[label].spent).sum() - self.owed(label))
+
+    def emissions_change(self, label: str) -> float:
+        """A policy's change in emissions, as a share. Work that only today runs counts as today."""
+        today, own = self[TODAY], self[label]
+        missing = max(own.unrun - today.unrun, 0.0) / (1 - today.unrun)
+        return own.emissions / today.emissions + missing - 1
 
     def relative(self, saving: float, slots: Indices | slice = slice(None)) -> float:
         """A saving in `unit`. It may be one that was made on some of the `slots` only.
@@ -189,16 +218,17 @@ class Books:
         study, spans = self.study, self.periods[1]
         today, own = self[TODAY], self[label]
         saved, extra = today.spent - own.spent, np.maximum(own.load - today.load, 0.0)
+        saved[-1] -= self.owed(label)
         longest = max(1, *map(study.wait, study.classes))
         for edge in (span.start for span in spans[1:]):
             load, price = extra[edge : edge + longest], self.signal[edge : edge + longest]
             if work := (load / study.pue).sum():
-                owed = (own.backlog - today.backlog)[edge - 1] * (load * price).sum() / work
-                saved[edge - 1 : edge + 1] += (-owed, owed)
+                put_off = (own.backlog - today.backlog)[edge - 1] * (load * price).sum() / work
+                saved[edge - 1 : edge + 1] += (-put_off, put_off)
         return np.array([self.without_dust(saved[span].mean() * spans[0].stop) for span in spans])
 
     def measures(self, label: str) -> dict[str, float]:
-        """A policy's figures, as `Savings.table` describes them. One that is not known is NaN."""
+        """A policy's measures, as `Savings.table` describes them. One that is not known is NaN."""
         account, study = self[label], self.study
         sized = 1.0 if study.sized else np.nan
         money = np.nan if study.prices is None else sized
@@ -209,12 +239,13 @@ class Books:
             "saving_share": share if self.in_percent else np.nan,
             "emissions_tonnes": sized * account.emissions,
             "late_share": account.late,
+            "unrun_share": account.unrun,
             "mean_wait_hours": account.wait,
             "peak_mw": sized * account.peak,
         }
 
     def with_measures(self, notes: tuple[str, ...]) -> Result:
-        """The result, with these figures among its measures and `notes` before its own."""
+        """The result, with these among its measures and `notes` before its own."""
         result = self.result
         added = {
             label: {name: np.array([value]) for name, value in self.measures(label).items()}

@@ -86,7 +86,7 @@ def solve_alternatives(books: Books, progress: bool) -> Alternatives:
         for key, (each, spans) in unsolved.items():
             saving = 0.0
             for span in spans:
-                saving += books[TODAY].spent[span].sum() - _least_spent(each, span)
+                saving += books[TODAY].spent[span].sum() - _least_spent(books, each, span)
                 tick(span.stop - span.start)
             saved[key] = books.without_dust(saving)
     slots = np.r_[tuple(stretches)]
@@ -154,10 +154,11 @@ def _stretches(study: Study, others: Sequence[Study]) -> list[slice]:
     return [slice(start, start + length) for start in starts.tolist()]
 
 
-def _least_spent(study: Study, span: slice) -> float:
-    """What the best plan spends on the work of a span, all of which runs within it."""
+def _least_spent(books: Books, study: Study, span: slice) -> float:
+    """What the best plan spends on the work of a span, with the charge for any that it leaves."""
     episode = study.scenario.window(span.start, span.stop).draw()
     plan = episode.hindsight
     actions = np.array([plan.action(slot) for slot in range(len(plan.costs))])
     emissions = episode.problem.served(actions) * study.pue * episode.series.get("carbon", 0.0)
-    return float(spent_on(study, plan.costs, emissions.sum(1)).sum())
+    spent = float(spent_on(study, plan.costs, emissions.sum(1)).sum())
+    return spent + books.charge_for_unrun(actions.sum(), span)

@@ -19,12 +19,14 @@ MOST_NAMED_CLASSES = 4
 ENOUGH_DATA = 14 * DAY
 # A smaller change in emissions would be shown as 0.0%.
 SAME = 0.0005
+# A smaller share of the work, left at the end, goes unmentioned.
+LEAST_UNRUN = 1e-4
 # A period that holds this share of a saving, and this many times its fair share, is a spike.
 SPIKE_SHARE, SPIKE_RATIO = 0.25, 2.5
 
 
 def answer(books: Books) -> tuple[str, ...]:
-    """The answer's paragraphs. Whatever makes the figures mean less comes first."""
+    """The answer's paragraphs. Whatever makes the numbers mean less comes first."""
     synthetic = [example.NOTICE] * (books.study.name == example.NAME)
     paragraphs = [
         synthetic,
@@ -71,13 +73,15 @@ def _situation(books: Books) -> str:
     span = f"Over {span_text(len(study.work) * study.slot)}"
     if books.result.times is not None:
         span += f" from {date_of(books, 0)}"
-    homes = counted(len(set(study.centers.home)), "center")
+    count = len(set(study.centers.home))
+    homes = "one center" if count == 1 else f"{count:,} centers"
     if not study.sized:
         return f"{span}, this work runs at {homes}."
     outcome = f"emits {books.amount(total)}"
     if study.prices is not None:
         mean = total / (study.mean_power * study.hours * len(study.work))
-        outcome = f"its energy bill is {books.amount(total)} ({books.amount(mean)} per MWh)"
+        bill = "bill, with carbon," if study.carbon_billed and study.carbon_price else "energy bill"
+        outcome = f"its {bill} is {books.amount(total)} ({books.amount(mean)} per MWh)"
     return (
         f"{span}, this work draws {power_text(study.mean_power)} on average at {homes}, and today "
         f"{outcome}."
@@ -104,11 +108,15 @@ def _freedoms(study: Study) -> list[str]:
         part = share(sum(map(study.share, free)))
         return [f"{part} of it, in {len(free)} classes, may wait or move."]
     clauses: list[str] = []
-    for kind in sorted(free, key=study.wait, reverse=True):
+    all_free = len(free) == sum(kind.shares.any() for kind in study.classes)
+    for place, kind in enumerate(sorted(free, key=study.wait, reverse=True), 1):
         rights = [f"wait {wait_text(study, study.wait(kind))}"] * bool(study.wait(kind))
         rights += [f"run {reach_text(study, kind)}"] * study.moves(kind)
         part = f"{100 * study.share(kind):.3g}%"
-        which = f"another {part}" if clauses else f"{part} of it"
+        if all_free and place == len(free):
+            which = f"the other {part}" if clauses else "All of it"
+        else:
+            which = f"another {part}" if clauses else f"{part} of it"
         clauses.append(f"{which} may {' and '.join(rights)}")
     return ["; ".join(clauses) + "." if clauses else "None of it may wait or move."]
 
@@ -125,14 +133,14 @@ def _saves(books: Books, label: str) -> str:
 def _savings(books: Books) -> list[str]:
     study = books.study
     planned, best = books.saving(PLANNER), books.saving(BEST)
-    steered = study.prices is not None and study.carbon_price > 0 and not study.carbon_billed
-    if not (planned or best):
+    steered = study.unbilled_carbon_price > 0
+    # With other aims beside it, the best plan need not be the one of the least bill.
+    other_aims = steered or study.charges.get("holding_cost") or books[TODAY].wait > 0
+    if not (planned or best or other_aims or books.owed(BEST)):
         return [f"There is nothing to save: not even perfect foresight lowers the {books.subject}."]
     of_what = f" of the {books.subject}" * (books.in_percent and not study.sized and planned > 0)
     said = [f"A planner that cannot see the future would have {_saves(books, PLANNER)}{of_what}."]
-    # With other aims beside it, the best plan need not be the one of the least bill.
-    other_aims = steered or study.charges.get("holding_cost") or books[TODAY].wait > 0
-    if other_aims or planned > best or best <= 0:
+    if other_aims or books.owed(BEST) or planned > best or best <= 0:
         said.append(f"With perfect foresight, the best plan would have {_saves(books, BEST)}.")
     else:
         got = f", so the planner gets {planned / best:.0%} of what is possible" * (planned > 0)
@@ -163,31 +171,38 @@ def _lateness(books: Books) -> list[str]:
         said.append(
             f"It found no plan in {counted(int(failed), 'slot')}, and ran as today in those."
         )
-    return said + _unserved(books)
+    return said + _unrun(books)
 
 
-def _unserved(books: Books) -> list[str]:
-    """Work that never ran is on no bill, so a policy that leaves more seems to save more."""
-    before, after = books[TODAY].unserved, books[PLANNER].unserved
-    if max(before, after) < 1e-4:
+def _unrun(books: Books) -> list[str]:
+    """Work that never ran is on no bill, so it is said how the saving treats it."""
+    before, after = books[TODAY].unrun, books[PLANNER].unrun
+    if max(before, after) < LEAST_UNRUN:
         return []
+
+    def part(unrun: float) -> str:
+        return share(unrun) if unrun > DUST else "none"
+
     said = [
-        f"By the end, {share(after)} of the work has not run with the planner"
-        + f", and {share(before)} today" * (before > DUST)
-        + f", and is not counted in the {books.subject}."
+        f"By the end, {part(after)} of the work is left unrun with the planner"
+        + f", and {part(before)} today" * (before > DUST)
+        + "."
     ]
-    if worth := books.without_dust((after - before) * books.gross / (1 - before or 1)):
-        way = "overstates" if worth > 0 else "understates"
-        said.append(f"That {way} its saving by about {books.saving_text(abs(worth))}.")
+    if owed := books.without_dust(books.owed(PLANNER)):
+        said.append(
+            f"Leaving work is no saving, so {books.saving_text(owed)} was taken off the saving."
+        )
+    elif before - after >= LEAST_UNRUN and before < 1:
+        worth = books.saving_text((before - after) * books.gross / (1 - before))
+        said.append(f"So the planner runs more work, worth about {worth}, with no credit for it.")
     return said
 
 
 def emissions_change(books: Books) -> list[str]:
     """A sentence on the planner's emissions, where they are known and are not the subject."""
-    before, after = books[TODAY].emissions, books[PLANNER].emissions
-    if books.study.prices is None or not before > 0:
+    if books.study.prices is None or not books[TODAY].emissions > 0:
         return []
-    change = after / before - 1
+    change = books.emissions_change(PLANNER)
     if abs(change) < SAME:
         return ["Emissions stay about the same."]
     return [f"Emissions {'RISE' if change > 0 else 'fall'} by {abs(change):.1%}."]

@@ -44,13 +44,15 @@ class Savings:
         return self._books.with_measures(self.answer)
 
     def table(self) -> pd.DataFrame:
-        """The figures over the whole span.
+        """The measures over the whole span.
 
         Returns:
             A row for each of `home` (today), `cheapest-now`, `planner` and `hindsight` (the limit).
             The columns are `bill` and `saving`, in the money of the prices; `saving_share`, of
             today's bill, or of its emissions where there are no prices; `emissions_tonnes`;
-            `late_share`; `mean_wait_hours`; and `peak_mw`. One that is not known is NaN.
+            `late_share`; `unrun_share`, of the work that is left at the end; `mean_wait_hours`; and
+            `peak_mw`. One that is not known is NaN. Where a policy leaves more work than today,
+            what that work costs today is taken off its saving.
         """
         rows = [self._books.measures(label) for label in POLICIES]
         return pd.DataFrame(rows, index=pd.Index(POLICIES, name="policy"))

@@ -92,6 +92,14 @@ def _periods(books: Books) -> Section | None:
     return Section(title, [paragraph], pictures=[Picture(plots.periods_figure(books), caption)])
 
 
+def _other_aims(books: Books) -> str:
+    """A sentence to add where the best plans do not seek the least bill alone."""
+    aims = ["carbon"] * bool(books.study.unbilled_carbon_price)
+    aims += ["waiting"] * bool(books.study.charges.get("holding_cost"))
+    said = f" These plans also weigh {' and '.join(aims)}, so they may give up some of the saving."
+    return said if aims else ""
+
+
 def _split(books: Books, found: Alternatives) -> Section:
     study, title = books.study, "When or where?"
     waits = any(study.wait(kind) for kind in study.classes if kind.shares.any())
@@ -106,6 +114,7 @@ def _split(books: Books, found: Alternatives) -> Section:
     both = books.saving(BEST)
     rows = {"when: waiting alone": found.waiting, "where: moving alone": found.moving, "both": both}
     paragraph = "These are the most that perfect foresight could save, on all of the data."
+    paragraph += _other_aims(books)
     if found.waiting > 0 and found.moving > 0 and both >= max(found.waiting, found.moving):
         paragraph += (
             f" Once work may move, waiting adds {books.saving_text(both - found.moving)}. Once it "
@@ -124,7 +133,7 @@ def _curve(
     said = [
         f"Each point is the most that perfect foresight could save with another {setting} for the "
         f"{quoted(found.varied.name)} work ({share(study.share(found.varied))} of all). All else "
-        "stays as it is. A real planner gets a part of it."
+        "stays as it is. A real planner gets a part of it." + _other_aims(books)
     ]
     whole = stretches[0].stop - stretches[0].start == len(study.work)
     if not whole:
@@ -200,17 +209,16 @@ def _emissions(books: Books) -> Section | None:
         return None
     if study.carbon is None:
         return Section(title, ["That is not known. Give a file of carbon intensity to find out."])
-    before = books[TODAY].emissions
-    if not before:
+    if not books[TODAY].emissions:
         return Section(title, ["Today's work emits nothing, by the file of carbon intensity."])
     rows = [
         [NAMES[label]]
         + [f"{number(books[label].emissions)} t"] * study.sized
-        + ["–" if label == TODAY else percent(books[label].emissions / before - 1)]
+        + ["–" if label == TODAY else percent(books.emissions_change(label))]
         for label in POLICIES
     ]
     said = ["No.", *emissions_change(books)]
-    if books[PLANNER].emissions >= (1 + SAME) * before:
+    if books.emissions_change(PLANNER) >= SAME:
         said = ["Yes.", *said[1:], "A price on carbon, or a higher one, would steer against that."]
     header = ["policy", *["emissions"] * study.sized, "against today"]
     return Section(title, [" ".join(said)], [Table(header, rows)])

@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Iterable
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,9 @@ def study_with_data(study: Study, folder: Path) -> tuple[str, dict[Path, str]]:
     def stored(role: str, frame: Any) -> Path:
         text = _csv_text(frame)
         # Named by content, it replaces no file that the user or an earlier study needs.
-        path = Path("data", f"{role}-{digest([text])[:8]}.csv")
+        stem = f"{role}-{digest([text])[:8]}"
+        paths = (Path("data", stem + f"-{n}" * (n > 1) + ".csv") for n in count(1))
+        path = next(path for path in paths if not _differs(folder / path, text))
         data[path] = text
         return folder / path
 
@@ -48,6 +51,11 @@ def study_with_data(study: Study, folder: Path) -> tuple[str, dict[Path, str]]:
         texts = [*frame.columns, *frame.index, *frame.to_numpy(dtype=object).ravel()]
         document["latency"] = _renaming(texts) | table | {"file": stored("latency", frame)}
     return study_text(study, document, folder), data
+
+
+def _differs(path: Path, text: str) -> bool:
+    """Whether a file is there with other content, as after an edit."""
+    return path.exists() and path.read_text(encoding="utf-8", errors="replace") != text
 
 
 def _has_frames(table: Document) -> bool:

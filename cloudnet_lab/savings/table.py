@@ -23,7 +23,7 @@ MEANINGS = (
 
 
 def answer_table(books: Books) -> Table:
-    """A row a policy. Where the size of the work is not known, figures are shares of today's."""
+    """A row a policy. Where the size of the work is not known, values are shares of today's."""
     study, today, rows = books.study, books[TODAY], []
 
     def sized(value: float, base: float, text: str) -> str:
@@ -47,6 +47,8 @@ def answer_table(books: Books) -> Table:
         row["peak load"] = sized(account.peak, today.peak, power_text(account.peak))
         rows.append(row)
     terms = ["The mean wait is over all the work, and the peak over all the centers together."]
+    if any(books.without_dust(books.owed(label)) for label in POLICIES):
+        terms.append("Work that is left unrun is on no bill, and its cost is taken off the saving.")
     if not study.sized:
         shares = [k for k in ("bill", "emissions") if rows[0].get(k, "").endswith("%")]
         terms.append(f"As shares of today's: {', '.join([*shares, 'peak load'])}.")

@@ -3,7 +3,5 @@
 docs/study-files.md gives the format.
 """
 
-from cloudnet_env.scenario_file.dispatch.document import is_study
-from cloudnet_env.scenario_file.dispatch.loading import read_study
-
-__all__ = ["is_study", "read_study"]
+from cloudnet_env.scenario_file.dispatch.document import is_study as is_study
+from cloudnet_env.scenario_file.dispatch.loading import read_study as read_study

@@ -267,7 +267,11 @@ def with_outages(
             raise InputError(f"Outage {count} lacks {key}. It needs a center, a start and an end.")
         k = own.get("center", partial(position, names=centers.names, kind="center"))
         span = TraceOptions.checked({key: table[key] for key in ("start", "end")}, own.place)
-        start, end = bounds(Reading(span, "file", "[outage]"), ZoneInfo(trace.timezone), numbered)
+        reading = Reading(span, "file", "[outage]")
+        try:
+            start, end = bounds(reading, ZoneInfo(trace.timezone), numbered)
+        except InputError as error:
+            raise InputError(f"Outage {count}: {error}") from None
         covered = np.clip((np.minimum(end, starts + step) - np.maximum(start, starts)) / step, 0, 1)
         if not covered.any():
             top.assumed.append(f"Outage {count} is outside the data's span, and changes nothing.")

@@ -194,10 +194,17 @@ def _carbon(
     if "unit" not in table:
         top.assumed.append(f"Carbon intensity is in g/kWh ({reading.named('unit')}).")
     if "prices" not in traces:
-        top.assumed.append("There are no prices, so the plans seek the least emissions.")
+        top.assumed.append(
+            "There are no prices, so the plans seek the least emissions"
+            + (", and the carbon price changes nothing." if price else ".")
+        )
         return carbon, 1.0, False
     if len(headers) == 1 < len(centers.names):
         top.assumed.append("The one series of carbon holds at every center.")
+    if billed and "price" not in table:
+        raise InputError(
+            f"To put carbon on the bill, give its price too, as in {reading.option('price', 80)}."
+        )
     if not price:
         top.assumed.append(f"The plans pay no heed to emissions ({reading.named('price')}).")
     elif "billed" not in table:

@@ -41,23 +41,22 @@ def _is_unlimited(value: Any) -> bool:
     return str(value).strip().lower() in _UNLIMITED
 
 
-def ratio(value: Any) -> float:
-    """0.4 for `40%`, `40` or `0.4`."""
+def ratio(value: Any, most: float = math.inf) -> float:
+    """0.4 for `40%`, `40` or `0.4`. A doubt names no meaning above `most`."""
     wanted = "a percentage such as 40%"
     number, unit = _amount(value, wanted)
     if unit not in ("", "%", "percent"):
         raise InputError(f"it must be {wanted}")
     if not unit and 1 <= number < _LEAST_BARE_PERCENT:
         meanings = [number, 100 * number] + [100 * (number - 1)] * (number > 1)
-        raise InputError(
-            f"that may mean {' or '.join(f'{each:g}%' for each in meanings)}. Write it with a %"
-        )
+        named = " or ".join(f"{each:g}%" for each in meanings if each <= 100 * most)
+        raise InputError(f"that may mean {named}. Write it with a %")
     return number / 100 if unit or number >= 1 else number
 
 
 def share(value: Any) -> float:
     """A `ratio` of at most 1."""
-    if (found := ratio(value)) > 1:
+    if (found := ratio(value, most=1)) > 1:
         raise InputError("a share of the work can be at most 100%")
     return found
 

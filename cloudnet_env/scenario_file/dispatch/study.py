@@ -80,6 +80,11 @@ class Study:
         """MW: what all the work draws at home, on average."""
         return float((self.work @ self.pue[self.centers.home]).mean()) / self.hours
 
+    @property
+    def unbilled_carbon_price(self) -> float:
+        """Money for a tonne that steers the plans, but is on no bill."""
+        return 0.0 if self.prices is None or self.carbon_billed else self.carbon_price
+
     def share(self, kind: WorkClass) -> float:
         """A class's share of all the work."""
         totals = self.work.sum(0)

@@ -78,6 +78,7 @@ def study_text(study: Study, document: Document, folder: Path) -> str:
         table = document[role] | {"file": files_from(folder, document[role]["file"])}
         lines += ["", f"# {_TRACES[role][0]}", f"[{role}]"]
         offers = {"unit": _TRACES[role][1]} | (_CARBON_OFFERS if role == "carbon" else {})
+        offers |= {"unit": str(study.price_unit)} if role == "prices" else {}
         lines += _entries(table, offers)
     lines += ["", _WORK]
     for kind in study.classes:

@@ -51,3 +51,11 @@ def test_a_long_study_has_its_curves_from_a_sample_and_its_split_from_all(monkey
     two_days = books_of(48)
     (own,) = (point for point in found.deadlines if point.is_own)
     assert own.saving == pytest.approx(two_days.relative(two_days.saving("hindsight")))
+
+
+def test_no_point_gains_by_leaving_work_unrun():
+    books = books_of(24, late_cost=0, leftover_cost=0)
+    found = alternatives.solve_alternatives(books, progress=False)
+    assert books["hindsight"].unrun == pytest.approx(1)
+    assert [p.saving for p in found.deadlines + found.latencies] == [0] * 9
+    assert not books.by_period("hindsight").sum() > 1e-6

@@ -27,9 +27,9 @@ def test_the_table_of_a_case_worked_on_paper():
     # Of 2 MW, 0.5 waits through hours 1 and 3, into hours that are cheaper and dirtier.
     found = estimate_savings(PRICES, DEMAND, power="2000 kW", carbon=CARBON, **WAITING)
     table = found.table()
-    np.testing.assert_allclose(table.loc["home"], [540, 0, 0, 2.4, 0, 0, 2])
+    np.testing.assert_allclose(table.loc["home"], [540, 0, 0, 2.4, 0, 0, 0, 2])
     for policy in ("planner", "hindsight"):
-        np.testing.assert_allclose(table.loc[policy], [485, 55, 55 / 540, 2.8, 0, 1 / 8, 2.5])
+        np.testing.assert_allclose(table.loc[policy], [485, 55, 55 / 540, 2.8, 0, 0, 1 / 8, 2.5])
     np.testing.assert_allclose(found.schedule()["planner_mw"], [1.5, 2.5, 1.5, 2.5])
     for words in ("bill is 540", "saved 55 (10.2%)", "gets 100%", "RISE by 16.7%", "rises by 25%"):
         assert words in said(found)
@@ -70,7 +70,51 @@ def test_a_bill_near_or_below_zero_gets_no_percentage(shift):
 def test_an_overloaded_home_is_the_first_thing_said():
     found = estimate_savings(PRICES, DEMAND, power="2MW", capacity={"a": "1.5MW"})
     assert found.answer[0].startswith("TODAY'S SETUP IS OVERLOADED: the demand at 'a'")
-    assert "has not run with the planner, and 25.0% today" in said(found)
+    assert "is left unrun with the planner, and 25.0% today" in said(found)
+
+
+def test_work_that_is_left_unrun_is_no_saving():
+    # With no charge on what is left, the last hour's 0.5 MWh at 60 never runs. It is priced at
+    # today's mean of 67.5.
+    keys = {"power": "2MW", "carbon": frame(a=[300] * 4), "leftover_cost": 0} | WAITING
+    found = estimate_savings(PRICES[["a"]], DEMAND, **keys)
+    row = found.table().loc["hindsight"]
+    assert list(row[["bill", "unrun_share"]]) == pytest.approx([455, 1 / 16])
+    assert row["saving"] == pytest.approx(540 - 455 - 0.5 * 67.5)
+    assert found.result["hindsight"].means["saving"] == row["saving"]
+    assert found._books.emissions_change("hindsight") == pytest.approx(0, abs=1e-12)
+    # Where the last hour is the dearest, it is priced at that.
+    spiky = estimate_savings(frame(a=[50, 50, 50, 900]), DEMAND, **keys)
+    assert spiky.table()["saving"].abs().max() == 0
+    assert "was taken off the saving" in said(spiky)
+    assert "Emissions stay about the same" in said(spiky)
+
+
+def test_a_plan_that_serves_more_than_today_says_so_and_gets_no_credit():
+    keys = {"power": "2MW", "capacity": {"a": "1.5MW", "b": "1MW"}, "move": "all"}
+    found = estimate_savings(0 * PRICES + 50, DEMAND, **keys)
+    assert found.table().loc["planner", "saving"] == pytest.approx(-100)
+    assert "none of the work is left unrun with the planner, and 25.0% today" in said(found)
+    assert "runs more work, worth about 100" in said(found)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"move": "all"}, "; the other 60% may run at any center."),
+        ({"flexible": "100%"}, "All of it may wait"),
+        ({"prices": None, "carbon": CARBON, "carbon_price": 80}, "carbon price changes nothing"),
+    ],
+)
+def test_the_sentences_fit_the_settings(keys, words):
+    demand = frame(a=[5] * 4, b=[5] * 4)
+    found = estimate_savings(**{"prices": PRICES, "arrivals": demand, "flexible": 40} | keys)
+    assert words in " ".join((*found.answer, *found.assumed))
+
+
+def test_a_billed_carbon_price_must_be_given():
+    with pytest.raises(InputError, match="carbon_price=80"):
+        estimate_savings(PRICES, DEMAND, carbon=CARBON, carbon_billed=True)
 
 
 def test_a_headroom_of_0_is_no_overload():

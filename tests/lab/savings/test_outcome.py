@@ -86,3 +86,13 @@ def test_classes_centers_and_outages_from_python_reach_the_study_file(tmp_path, 
     again = estimate_savings(study=found.study_file)
     pd.testing.assert_frame_equal(again.schedule(), found.schedule())
     assert list(found.schedule()["hindsight_mw"][1::2] > 0) == [True, False, False, False]
+
+
+def test_an_edited_data_file_is_not_overwritten(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "savings_sections", lambda *_: [])
+    found = estimate_savings(frame(a=[9, 5]), frame(a=[1, 1]))
+    (edited,) = (found.save(tmp_path) / "data").glob("prices*")
+    edited.write_text("mine")
+    found.save(tmp_path, overwrite=True)
+    assert edited.read_text() == "mine"
+    assert load_scenario(found.study_file).draw().series["prices"].tolist() == [[9], [5]]
