@@ -3,9 +3,11 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from typing import Any, Literal
 
 from cloudnet_env.traces.options import TraceOptions
+from cloudnet_env.traces.zones import parse_zone
 
 Style = Literal["python", "command", "file"]
 # These hold for every trace of a scenario, so they need no prefix or section.
@@ -30,6 +32,16 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     mentioned: frozenset[str] = frozenset()
     answers: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """The zone that the options give, if any."""
+        return parse_zone(self.options.timezone or "")
+
+    @property
+    def method(self) -> str:
+        """How rows become a slot: "mean", "sum" or "count"."""
+        return self.options.aggregate or ("sum" if self.role == "arrivals" else "mean")
 
     def note(self, text: str) -> None:
         """Tell the user of an assumption, once."""

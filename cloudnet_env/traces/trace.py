@@ -22,7 +22,7 @@ from cloudnet_env.traces.values.repairs import cleaned
 from cloudnet_env.traces.values.series import Member, read_series
 from cloudnet_env.traces.values.slots import grid, on_grid, slot_length
 from cloudnet_env.traces.values.stand_ins import refuse_free_energy, refuse_stand_ins
-from cloudnet_env.traces.zones import iana_name, parse_zone
+from cloudnet_env.traces.zones import iana_name
 
 _MOST_NOTES = 20
 _MOST_QUESTIONS = 5
@@ -197,9 +197,8 @@ def _for_table(table: Table, reading: Reading) -> Reading:
 
 
 def _display_zone(members: Sequence[Member]) -> tzinfo:
-    given = (parse_zone(r.options.timezone) for _, r in members if r.options.timezone)
-    named = (series.zone for series, _ in members if series.zone is not UTC)
-    return next(filter(None, given), None) or next(filter(None, named), UTC)
+    named = [series.zone for series, _ in members if series.zone is not UTC]
+    return next(filter(None, [reading.zone for _, reading in members] + named), UTC)
 
 
 def _check_length(own: tuple[Member, Ints], leader: tuple[Member, Ints]) -> None:

@@ -81,22 +81,22 @@ def iana_name(zone: tzinfo | None) -> str:
     """The zone's IANA name, or "UTC" for an offset that has none."""
     if isinstance(zone, ZoneInfo):
         return zone.key
-    hours, rest = divmod(_fixed_offset(zone or UTC), HOUR)
+    hours, rest = divmod(_offset(zone or UTC), HOUR)
     return f"Etc/GMT{-hours:+d}" if hours and not rest and hours >= -12 else "UTC"
 
 
+@cache
 def mark_offset(mark: str, zone: tzinfo | None) -> int | None:
     """The offset that a mark after a time stands for. `zone` settles one of several meanings."""
     offset = parse_offset(mark)
     if offset is not None:
         return offset
-    for month in (1, 7) if zone else ():
-        moment = datetime(2024, month, 15, tzinfo=zone)
-        if moment.tzname() == mark.upper():
-            return (moment.utcoffset() or timedelta()) // timedelta(microseconds=1)
+    for own_mark, offset in _seasons(zone) if zone else ():
+        if own_mark == mark.upper():
+            return offset
     hours = _MARK_HOURS.get(mark.upper())
     if hours is None and isinstance(zone, timezone):
-        return _fixed_offset(zone)
+        return _offset(zone)
     return None if hours is None else round(hours * HOUR)
 
 
@@ -142,7 +142,7 @@ def zones_changing_near(wall: int, forward: bool) -> list[str]:
     for before, after in spans:
         found = []
         for zone in map(ZoneInfo, _COMMON_ZONES):
-            old, new = (zone.utcoffset(time) or timedelta() for time in (before, after))
+            old, new = _offset(zone, before), _offset(zone, after)
             found += [zone.key] * (new > old if forward else new < old)
         if found:
             return found
@@ -151,11 +151,13 @@ def zones_changing_near(wall: int, forward: bool) -> list[str]:
 
 def zones_marked(mark: str) -> list[str]:
     """The common zones that use a mark such as `CST`."""
-    return [
-        name
-        for name in _COMMON_ZONES
-        if mark.upper() in {ZoneInfo(name).tzname(datetime(2024, month, 15)) for month in (1, 7)}
-    ]
+    return [name for name in _COMMON_ZONES if mark.upper() in dict(_seasons(ZoneInfo(name)))]
+
+
+def _seasons(zone: tzinfo) -> list[tuple[str | None, int]]:
+    """The zone's mark and offset in January, and in July."""
+    days = (datetime(2024, month, 15) for month in (1, 7))
+    return [(zone.tzname(day), _offset(zone, day)) for day in days]
 
 
 def format_offset(offset: int) -> str:
@@ -167,13 +169,7 @@ def format_offset(offset: int) -> str:
 
 def winter_offset(zone: tzinfo) -> int:
     """The zone's offset from UTC outside summer time."""
-    offsets = (zone.utcoffset(datetime(2024, month, 15)) or timedelta() for month in (1, 7))
-    return min(offsets) // timedelta(microseconds=1)
-
-
-def are_akin(one: tzinfo, other: tzinfo) -> bool:
-    """Whether two zones have the same offset in winter, so that one may refine the other."""
-    return winter_offset(one) == winter_offset(other)
+    return min(offset for _, offset in _seasons(zone))
 
 
 def to_utc(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
@@ -182,7 +178,7 @@ def to_utc(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
     The two differ in autumn's repeated hour, and are ABSENT in spring's skipped one.
     """
     if isinstance(zone, timezone):
-        utc = wall - _fixed_offset(zone)
+        utc = wall - _offset(zone)
         return utc, utc
     import pandas as pd
 
@@ -207,7 +203,7 @@ def day_starts(wall: Ints, zone: tzinfo) -> Ints:
 def to_wall(utc: Ints, zone: tzinfo) -> Ints:
     """What the zone's clocks show at each instant."""
     if isinstance(zone, timezone):
-        return utc + _fixed_offset(zone)
+        return utc + _offset(zone)
     import pandas as pd
 
     near = np.clip(utc, -_KNOWN_YEARS, _KNOWN_YEARS)
@@ -215,5 +211,6 @@ def to_wall(utc: Ints, zone: tzinfo) -> Ints:
     return np.asarray(index.tz_convert(zone).tz_localize(None).asi8 + (utc - near))
 
 
-def _fixed_offset(zone: tzinfo) -> int:
-    return (zone.utcoffset(None) or timedelta()) // timedelta(microseconds=1)
+def _offset(zone: tzinfo, wall: datetime | None = None) -> int:
+    """The zone's offset at a time, which a fixed one does not need."""
+    return (zone.utcoffset(wall) or timedelta()) // timedelta(microseconds=1)

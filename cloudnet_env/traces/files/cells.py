@@ -87,6 +87,8 @@ def kind_of(cell: str) -> Kind:
         return "blank"
     if len(text) > 120:
         return "text"
+    if text.removeprefix("-").replace(".", "", 1).isdecimal() and not text.endswith("."):
+        return "number"
     start, *end = RANGE.split(text, maxsplit=1)
     if TIMESTAMP.fullmatch(start) and all(
         TIMESTAMP.fullmatch(e) or TIME_OF_DAY.fullmatch(e) for e in end

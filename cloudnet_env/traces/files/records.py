@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, repeat
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -81,17 +82,13 @@ def _from_arrays(arrays: dict[str, list[Any]]) -> Iterator[tuple[str, Iterable[A
     for key, rows in tables.items():
         beside = _side_by_side(columns.pop(len(rows), {}))
         named = from_rows(rows, arrays.get("columns"))
-        yield key, _merged(named, beside)
+        yield key, map(or_, chain(beside, repeat({})), named)
     for group in columns.values():
         yield next(iter(group)), _side_by_side(group)
 
 
 def _side_by_side(columns: dict[str, list[Any]]) -> Iterator[Record]:
     return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-
-
-def _merged(records: Iterator[Record], others: Iterator[Record]) -> Iterator[Record]:
-    return (next(others, {}) | record for record in records)
 
 
 def from_rows(rows: Iterable[Any], names: Sequence[Any] | None = None) -> Iterator[Any]:

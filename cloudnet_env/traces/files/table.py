@@ -1,7 +1,7 @@
 """A table of text cells, held by column in about as much memory as the file has bytes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -14,7 +14,7 @@ import numpy as np
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import Flags, Ints
-from cloudnet_env.traces.files.cells import Kind, is_blank, kind_of, name_key, tidy, words_of
+from cloudnet_env.traces.files.cells import BLANKS, Kind, kind_of, name_key, tidy, words_of
 from cloudnet_env.traces.reading import Reading, listing, quoted
 
 # Joins the cells of a chunk. No cell holds it: a file with NUL bytes is refused.
@@ -47,6 +47,12 @@ def cell_text(value: object) -> str:
     return text if text.isascii() else text.encode(errors="replace").decode()
 
 
+def _some_filled(cells: Iterable[str]) -> list[str]:
+    """An even sample of the cells that are not blank."""
+    filled = [cell for cell in map(str.strip, cells) if cell.lower() not in BLANKS]
+    return filled[:: 1 + len(filled) // _SAMPLE]
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """A header and its cells: either runs of text joined by JOINT, or numbers from a DataFrame."""
@@ -72,6 +78,16 @@ class Column:
         raise IndexError(row)
 
     @cached_property
+    def words(self) -> set[str]:
+        """The words of the header, in lower case."""
+        return set(words_of(self.name))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the cells are whole numbers with no sign, as ids and counts are."""
+        return all(map(str.isdecimal, self.sample))
+
+    @cached_property
     def coded(self) -> tuple[Ints, list[str]]:
         """Each row's index into the distinct cells, and those cells in order of appearance."""
         seen: dict[str, int] = {}
@@ -94,8 +110,7 @@ class Column:
         """Some of the cells that are not blank, each once."""
         found: dict[str, None] = {}
         for piece in self.pieces():
-            filled = [cell.strip() for cell in dict.fromkeys(piece) if not is_blank(cell)]
-            found |= dict.fromkeys(filled[:: 1 + len(filled) // _SAMPLE])
+            found |= dict.fromkeys(_some_filled(dict.fromkeys(piece)))
             if len(found) >= _SAMPLE // 4:
                 break
         return list(found)
@@ -107,8 +122,7 @@ class Column:
             return "blank"
         kinds: Counter[Kind] = Counter()
         for piece in self.pieces():
-            filled = [cell for cell in piece if not is_blank(cell)]
-            kinds.update(map(kind_of, filled[:: 1 + len(filled) // _SAMPLE]))
+            kinds.update(map(kind_of, _some_filled(piece)))
             if kinds.total() >= _SAMPLE // 4:
                 break
         if kinds["time"] > kinds["number"] and 4 * kinds["time"] >= kinds["text"]:
@@ -166,13 +180,14 @@ class Table:
         """The index of the column with this name, or with this number from 1."""
         names = [column.name for column in self.columns]
         if self.transposed and option in ("where", "series_column"):
-            names = names[
-                : len(names) - 1 - names[::-1].index("value")
-            ]  # Only labels can be meant.
-        by_number = wanted.isdecimal() and 1 <= int(wanted) <= len(names)
-        if by_number and wanted not in names:
+            del names[-1 - names[::-1].index("value") :]  # Only labels can be meant.
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(names) and wanted not in names:
             return int(wanted) - 1
         return find_name(wanted, names, f"{self.name} has", "column", option, reading)
+
+    def column(self, wanted: str, option: str, reading: Reading) -> Column:
+        """The column that `find` finds."""
+        return self.columns[self.find(wanted, option, reading)]
 
 
 def matching_names(wanted: str, names: Sequence[str]) -> list[int]:

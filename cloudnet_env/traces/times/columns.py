@@ -20,10 +20,7 @@ from cloudnet_env.traces.files.cells import (
 )
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, listing, quoted
-from cloudnet_env.traces.times.time_of_day import (
-    holds_times_of_day,
-    whole_numbers,
-)
+from cloudnet_env.traces.times.time_of_day import holds_times_of_day, whole_numbers
 from cloudnet_env.traces.times.timestamps import numeric_form, parse_time_of_day, read_timestamps
 from cloudnet_env.traces.zones import header_zone
 
@@ -38,13 +35,13 @@ _CALENDAR = (("year", "yr", "jahr", "año"), ("month", "monat", "mes"), ("day", 
 def marks_start(column: Column) -> bool:
     """Whether the header says that its times begin their intervals."""
     key = name_key(column.name)
-    return bool(_START_WORDS & set(words_of(column.name))) or "starttime" in key
+    return bool(_START_WORDS & column.words) or "starttime" in key
 
 
 def marks_end(column: Column) -> bool:
     """Whether the header says that its times end their intervals."""
     key = name_key(column.name)
-    said = _END_WORDS & set(words_of(column.name)) or re.search("endtime|hourending", key)
+    said = _END_WORDS & column.words or re.search("endtime|hourending", key)
     return bool(said) and not marks_start(column)
 
 
@@ -61,7 +58,7 @@ def find_time_columns(table: Table, reading: Reading) -> list[Column]:
     if wanted == ("none",):
         return []
     if wanted:
-        chosen = [table.columns[table.find(name, "time_column", reading)] for name in wanted]
+        chosen = [table.column(name, "time_column", reading) for name in wanted]
         if len(chosen) > 1 or _has_time_of_day(chosen[0]) or reading.options.time_format:
             return chosen
         return chosen + _time_of_day_columns(table, chosen, reading) * (chosen[0].kind == "time")
@@ -79,7 +76,7 @@ def undated_times(table: Table, day: Column, reading: Reading) -> list[Column]:
     """The columns that would give the times within `day`, in a table that has no dates."""
     dated = any(map(holds_times, table.columns)) or _unlabelled_times(table, reading)
     found = [] if dated or _calendar_columns(table) else _time_of_day_columns(table, [day], reading)
-    hours = found and found[0].kind == "number" and HOUR_WORDS & set(words_of(found[0].name))
+    hours = found and found[0].kind == "number" and HOUR_WORDS & found[0].words
     return [] if hours and not _within(found[0], 0, 25) else found
 
 
@@ -87,18 +84,14 @@ def elapsed_time_hint(table: Table, columns: Sequence[Column], reading: Reading)
     """The options that read one of `columns` as time since some start, if any may be that."""
     rising = [column for column in columns if column.kind == "number" and _rises(column)]
     rising = [c for c in rising if c.sample[:3] not in (["0", "1", "2"], ["1", "2", "3"])] or rising
-    for column in ([c for c in columns if c.kind == "number" and names_a_time(c.name)] + rising)[
-        :1
-    ]:
-        words = {"ms" if word.startswith("milli") else word for word in words_of(column.name)}
-        units = sorted(words & {"ms", "us", "ns"}) or ["s", "ms"]
-        hints = (
-            reading.suggest(time_column=column.name, time_format=f"epoch-{unit}") for unit in units
-        )
-        return (
-            f"If {quoted(column.name)} counts the time since some start, give {' or '.join(hints)}."
-        )
-    return ""
+    likely = [c for c in columns if c.kind == "number" and names_a_time(c.name)] + rising
+    if not likely:
+        return ""
+    name = likely[0].name
+    words = {"ms" if word.startswith("milli") else word for word in likely[0].words}
+    units = sorted(words & {"ms", "us", "ns"}) or ["s", "ms"]
+    hints = (reading.suggest(time_column=name, time_format=f"epoch-{unit}") for unit in units)
+    return f"If {quoted(name)} counts the time since some start, give {' or '.join(hints)}."
 
 
 def _rises(column: Column) -> bool:
@@ -143,8 +136,7 @@ def _matches(column: Column) -> list[re.Match[str]]:
 def _has_time_of_day(column: Column) -> bool:
     if column.kind == "number":
         form = numeric_form(column)
-        fractions = any(not cell.isdecimal() for cell in column.sample)
-        return fractions if form == "excel" else form != "%Y%m%d"
+        return not column.is_whole if form == "excel" else form != "%Y%m%d"
     return any(parse_time_of_day(match[2] or "") for match in _matches(column))
 
 
@@ -156,7 +148,7 @@ def _has_zone(column: Column) -> bool:
 
 def _choose(table: Table, found: Sequence[Column], reading: Reading) -> Column:
     def merit(column: Column) -> tuple[bool, ...]:
-        words = set(words_of(column.name))
+        words = column.words
         return (
             not words & RECORD_WORDS,
             _has_time_of_day(column),
@@ -232,7 +224,7 @@ def _time_of_day_columns(table: Table, dates: Sequence[Column], reading: Reading
         return []
 
     def numbered(words: set[str]) -> list[Column]:
-        named = (column for column in others if words & set(words_of(column.name)))
+        named = (column for column in others if words & column.words)
         return [column for column in named if _within(column, 0, 2400)][:1]
 
     hours = numbered(HOUR_WORDS)
@@ -266,7 +258,7 @@ def _index_column(table: Table, reading: Reading) -> list[Column]:
 
 def _counts_time(column: Column) -> bool:
     """Whether a column of numbers, wherever it stands, is of slots or of time since some start."""
-    words = set(words_of(column.name))
+    words = column.words
     if name_key(column.name) in _INDEX_NAMES or "timestamp" in words:
         return True
     return bool(names_only_a_time(column.name) or words & {"time", "at", "ts"}) and _rises(column)

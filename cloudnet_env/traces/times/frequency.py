@@ -30,17 +30,16 @@ _ROUND_STEPS = np.array(
 
 
 def _steps(times: Ints) -> Ints:
-    distinct = distinct_times(times)
-    return distinct[1:] - distinct[:-1]
+    return np.diff(distinct_times(times))
 
 
-def usual_step(times: Ints) -> tuple[int, float]:
-    """The commonest distance between distinct times, and its share of all the distances."""
-    steps, counts = np.unique(_steps(times), return_counts=True)
-    return (int(steps[counts.argmax()]), counts.max() / counts.sum()) if len(steps) else (0, 1.0)
+def _commonest(numbers: Ints) -> tuple[int, float]:
+    """The commonest of some numbers, and its share of them."""
+    distinct, counts = np.unique(numbers, return_counts=True)
+    return int(distinct[counts.argmax()]), counts.max() / len(numbers)
 
 
-def snapped(times: Ints) -> Ints | None:
+def _snapped(times: Ints) -> Ints | None:
     """Times that wander a little about a round step, as a scraper's do, moved onto that step."""
     distinct = distinct_times(times)
     if len(distinct) < 5:
@@ -56,23 +55,17 @@ def snapped(times: Ints) -> Ints | None:
 
 def is_irregular(times: Ints) -> bool:
     """Whether the times are those of single events rather than of intervals."""
-    distinct = distinct_times(times)
-    steps = np.diff(distinct)
+    steps = _steps(times)
     if len(steps) < 2:
         return False
-    step, share = usual_step(distinct)
+    step, share = _commonest(steps)
     if step <= SECOND:
         # A busy log that is stamped to the second has a row in most seconds, too.
         per_time = np.unique(times, return_counts=True)[1]
-        return share < 0.9 or _commonest_share(per_time) < 0.9
+        return share < 0.9 or _commonest(per_time)[1] < 0.9
     if steps.min() >= 23 * HOUR or (not (steps % steps.min()).any() and steps.min() >= MINUTE):
         return False
-    return share < 0.5 and snapped(times) is None
-
-
-def _commonest_share(counts: Ints) -> float:
-    """The share of the commonest of some counts."""
-    return float(np.unique(counts, return_counts=True)[1].max() / len(counts))
+    return share < 0.5 and _snapped(times) is None
 
 
 def refuse_strays(timeline: Timeline, times: Ints, reading: Reading) -> None:
@@ -144,11 +137,9 @@ def _stated_lengths(timeline: Timeline, times: Ints) -> Ints | None:
 
 def _changing_lengths(timeline: Timeline, times: Ints, keys: Ints, reading: Reading) -> Ints | None:
     """Each row's length, if the step changes within the file, as when a market goes to 15min."""
-    options, steps = reading.options, _steps(times)
-    end = timeline.stamp == "end"
-    summed = options.aggregate == "sum" or (reading.role == "arrivals" and not options.aggregate)
+    steps, end, summed = _steps(times), timeline.stamp == "end", reading.method == "sum"
     # Whoever fills a sum with 0, or a mean with its last value, has said that the holes are gaps.
-    if options.fill == ("zero" if summed else "previous") and (summed or not end):
+    if reading.options.fill == ("zero" if summed else "previous") and (summed or not end):
         return None
     if not len(steps) or (least := int(steps.min())) not in _ROUND_STEPS or (steps % least).any():
         return None
@@ -207,23 +198,21 @@ def _days(
 
 def _even(timeline: Timeline, times: Ints, reading: Reading) -> tuple[Ints, int]:
     table = timeline.table
-    step, _ = usual_step(times)
-    if not step:
+    steps = _steps(times)
+    if not len(steps):
         step = parse_duration(reading.options.slot or "1h") or HOUR
         reading.note(f"{table.name} has one time only, taken to last {format_duration(step)}.")
         return times, step
-    steps = _steps(times)
-    least = int(steps.min())
+    step, least = _commonest(steps)[0], int(steps.min())
     if not (steps % step).any():
         return times, step
-    if (moved := snapped(times)) is not None:
-        step, _ = usual_step(moved)
+    if (moved := _snapped(times)) is not None:
+        step, _ = _commonest(_steps(moved))
         reading.note(f"{table.name}: times were rounded to the nearest {format_duration(step)}.")
         return moved, step
     if not (steps % least).any() and np.count_nonzero(steps == least) > 2:
         return times, least
-    phases, counts = np.unique(times % step, return_counts=True)
-    row = int(np.argmax(times % step != phases[counts.argmax()]))
+    row = int(np.argmax(times % step != _commonest(times % step)[0]))
     shown = timeline.timestamps.wall[row]
     raise InputError(
         f"{table.at(row)}: {format_time(shown)} is out of step with the other "

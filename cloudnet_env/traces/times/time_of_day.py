@@ -9,7 +9,7 @@ import numpy as np
 
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.durations import ABSENT, DAY, HOUR, MINUTE, Flags, Ints, format_duration
-from cloudnet_env.traces.files.cells import HOUR_WORDS, TIME_OF_DAY, TIME_OF_DAY_RANGE, words_of
+from cloudnet_env.traces.files.cells import HOUR_WORDS, TIME_OF_DAY, TIME_OF_DAY_RANGE
 from cloudnet_env.traces.files.table import JOINT, Column, Table
 from cloudnet_env.traces.reading import Reading, quoted
 from cloudnet_env.traces.times.timestamps import Timestamps, parse_time_of_day, unknown_mark
@@ -42,7 +42,9 @@ def holds_times_of_day(column: Column) -> bool:
 def without_repeat_marks(column: Column) -> tuple[Column, Ints | None]:
     """The column without its marks of a repeated hour, and a 1 for each row of a second pass."""
     codes, cells = column.coded
-    found = {mark.upper() for mark in _REPEAT_MARK.findall(JOINT.join(cells))}
+    text = JOINT.join(cells).upper()
+    # Most columns have none of the marks' letters, and looking for those is far quicker.
+    found = set(_REPEAT_MARK.findall(text) if any(sign in text for sign in "*XRABD") else ())
     if not found or ("A" in found and "B" not in found):  # 2:00a is in the morning.
         return column, None
     # Markets put DST on either pass, so there the order of the rows decides.
@@ -55,7 +57,7 @@ def without_repeat_marks(column: Column) -> tuple[Column, Ints | None]:
 def split_at_hour_25(column: Column) -> list[Column]:
     """A column of full times as dates and times of day, if its days run on to 25:00."""
     cells = column.coded[1]
-    if not re.search(r"[ T]25:00", JOINT.join(cells)):
+    if not re.search(r"25:00(?<=[ T].{5})", JOINT.join(cells)):
         return [column]
     parts = [re.split(r"[ T](?=\d\d?:)|$", cell, maxsplit=1) for cell in cells]
     return [_rewritten(column, half) for half in zip(*parts, strict=True)]
@@ -199,7 +201,7 @@ def _numbering(
 ) -> tuple[int, int]:
     """How many periods a day has, and the number of the first."""
     low, high = int(numbers.min()), int(numbers.max())
-    hourly = bool(HOUR_WORDS & set(words_of(column.name))) and high <= 25
+    hourly = bool(HOUR_WORDS & column.words) and high <= 25
     per_day = 24 if hourly else next((n for n in _PERIODS_A_DAY if abs(high - n) <= n // 24), None)
     if per_day is None:
         raise InputError(
@@ -224,7 +226,7 @@ def _within_hour(column: Column) -> Ints:
     """Minutes, or the numbered parts of an hour."""
     numbers = whole_numbers(column)
     known = np.maximum(numbers, 0)
-    if "minute" in words_of(column.name) or known.max() > 12:
+    if "minute" in column.words or known.max() > 12:
         return np.where(numbers == ABSENT, ABSENT, known * MINUTE)
     first = int(0 not in numbers)
     parts = next(n for n in (1, 2, 4, 6, 12, 13) if known.max() - first < n)

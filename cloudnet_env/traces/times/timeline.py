@@ -59,6 +59,16 @@ class Timeline:
     summer: bool = False
     numbered: bool = False
 
+    @property
+    def free_columns(self) -> list[Column]:
+        """The columns that do not tell the time."""
+        return [column for i, column in enumerate(self.table.columns) if i not in self.used]
+
+    @property
+    def text_columns(self) -> list[Column]:
+        """Those of them that hold words."""
+        return [column for column in self.free_columns if column.kind == "text"]
+
     def take(self, keep: Flags) -> "Timeline":
         """The rows where `keep` is true."""
         if keep.all():
@@ -83,16 +93,15 @@ def read_timeline(table: Table, reading: Reading) -> Timeline:
         slots = SECOND * np.arange(1, len(table.rows) + 1)
         return Timeline(table, Timestamps.plain(slots, 0), used, UTC, "start", numbered=True)
     first = columns[0]
-    calendar = len(columns) >= 3 and first.kind == "number" and not numeric_form(first)
-    counts = len(columns) == 1 and first.kind == "number" and not numeric_form(first)
-    if counts and not reading.options.time_format:
+    counts = first.kind == "number" and not numeric_form(first)
+    if counts and len(columns) == 1 and not reading.options.time_format:
         timestamps = Timestamps.plain(_slot_numbers(table, first, reading), 0)
         return Timeline(table, timestamps, used, UTC, "start", numbered=True)
 
     if len(columns) > 1 or sum(column.kind == "time" for column in table.columns) > 1:
         reading.note(f"{table.name}: times are from {listing([c.name for c in columns])}.")
-    timeline = _dated(table, columns, 3 if calendar else 1, used, reading)
-    flags = (i for i, c in enumerate(table.columns) if _FLAG_WORDS & set(words_of(c.name)))
+    timeline = _dated(table, columns, 3 if counts and len(columns) >= 3 else 1, used, reading)
+    flags = (i for i, c in enumerate(table.columns) if _FLAG_WORDS & c.words)
     flag = next((i for i in flags if _holds_flags(table.columns[i])), None)
     if flag is not None:
         passes = table.columns[flag].labelled[0]

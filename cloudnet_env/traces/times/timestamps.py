@@ -4,8 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta, tzinfo
-from functools import cache
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -164,7 +163,7 @@ def _from_text(table: Table, column: Column, reading: Reading) -> Timestamps:
 
     order = _date_order(table.name, dates, place, reading)
     days = {text: _parse_date(text, order) for text in dates}
-    zone = parse_zone(reading.options.timezone) if reading.options.timezone else None
+    zone = reading.zone
     timestamps = Timestamps.plain(np.full(len(cells), ABSENT))
     for i, (start, end) in enumerate(parts):
         if (
@@ -175,7 +174,7 @@ def _from_text(table: Table, column: Column, reading: Reading) -> Timestamps:
             continue
         timestamps.wall[i] = day + time_of_day
         if start[2] and "/" not in start[2]:
-            offset = _cached_offset(start[2], zone)
+            offset = mark_offset(start[2], zone)
             if offset is None:
                 raise unknown_mark(place(i), start[2], reading)
             timestamps.offset[i] = offset
@@ -183,11 +182,6 @@ def _from_text(table: Table, column: Column, reading: Reading) -> Timestamps:
             end_day = days[end[0]] if end[0] else day + DAY * (end_time < time_of_day - HOUR)
             timestamps.wall_end[i] = ABSENT if end_day is None else end_day + end_time
     return timestamps
-
-
-@cache
-def _cached_offset(mark: str, zone: tzinfo | None) -> int | None:
-    return mark_offset(mark, zone)
 
 
 def unknown_mark(place: str, mark: str, reading: Reading) -> InputError:

@@ -16,14 +16,13 @@ from cloudnet_env.traces.times.timestamps import Timestamps, unknown_mark, zones
 from cloudnet_env.traces.times.titles import data_titles
 from cloudnet_env.traces.zones import (
     ZONE_MARKS,
-    are_akin,
     cell_zone,
     header_zone,
     mark_offset,
     names_summer_time,
     parse_offset,
-    parse_zone,
     to_utc,
+    winter_offset,
 )
 
 _ZONE_HEADER = re.compile(r"\b(?:tz|time ?zone|zeitzone|(?:utc|gmt) ?offset|offset .*utc)")
@@ -35,7 +34,7 @@ _PLACE_MARKS = {"Z", "WEST"}
 def zone_column(table: Table, reading: Reading) -> Column | None:
     """The column that gives each row's zone, known by its header or else by its cells."""
     headed = [column for column in table.columns if _is_headed_zone(column)]
-    if not headed and parse_zone(reading.options.timezone or "") is not UTC:
+    if not headed and reading.zone is not UTC:
         headed = [column for column in table.columns if _holds_zones(column)]
     # A zone's name holds all year, and a mark beside it may be only that of today.
     return max(
@@ -54,7 +53,7 @@ def _is_headed_zone(column: Column) -> bool:
 def _holds_zones(column: Column) -> bool:
     if column.kind != "text" or set(column.sample) <= _PLACE_MARKS:
         return False
-    if set(column.sample) == {"EST"} and {"country", "area", "iso"} & set(words_of(column.name)):
+    if set(column.sample) == {"EST"} and {"country", "area", "iso"} & column.words:
         return False
     return all(cell in ZONE_MARKS or (len(cell) > 2 and cell_zone(cell)) for cell in column.sample)
 
@@ -66,7 +65,7 @@ def find_zone(
 
     `columns` tell the time, and `local` says whether any of their times lacks an offset.
     """
-    given = parse_zone(reading.options.timezone or "")
+    given = reading.zone
     titles = data_titles(table) if local and given is None and marks is None else []
     for text, words in _statements(columns, marks, titles):
         named, summer = header_zone(text, words), names_summer_time(words)
@@ -78,7 +77,7 @@ def find_zone(
                     "summer time. Give the zone or its fixed offset, as in "
                     f"{reading.either('timezone', *zones_for_mark(unclear[0]))}."
                 )
-        elif given is not None and named is not UTC and are_akin(given, named):
+        elif given and named is not UTC and winter_offset(given) == winter_offset(named):
             if summer and isinstance(given, timezone):
                 reading.note(
                     f"{table.name} was read in {given}, but {quoted(text)} speaks of summer time. "

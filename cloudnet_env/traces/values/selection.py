@@ -9,7 +9,7 @@ import numpy as np
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
 from cloudnet_env.traces.durations import DAY, Ints, distinct_times
-from cloudnet_env.traces.files.cells import name_key, names_a_time, words_of
+from cloudnet_env.traces.files.cells import name_key, names_a_time
 from cloudnet_env.traces.files.table import Column, Table, find_name
 from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.times.timeline import Timeline
@@ -39,19 +39,13 @@ def filtered(table: Table, reading: Reading) -> Table:
     return table
 
 
-def text_columns(timeline: Timeline) -> list[Column]:
-    """The columns of words that do not tell the time."""
-    columns = enumerate(timeline.table.columns)
-    return [column for i, column in columns if i not in timeline.used and column.kind == "text"]
-
-
 def series_keys(
     timeline: Timeline, times: Ints, log: bool, reading: Reading
 ) -> tuple[Ints, list[str], list[Column]]:
     """Each row's series in a long table, their names, and the columns that hold those."""
     table, wanted = timeline.table, reading.options.series_column
     if wanted and wanted != ("none",):
-        columns = [table.columns[table.find(name, "series_column", reading)] for name in wanted]
+        columns = [table.column(name, "series_column", reading) for name in wanted]
     else:
         columns = [] if log or wanted else _find_series_column(timeline, times, reading)
     keys, names = np.zeros(len(times), dtype=np.int64), [""] * bool(columns)
@@ -76,7 +70,7 @@ def series_keys(
 
 def _holds_kinds(column: Column, role: str) -> bool:
     """Whether a column's labels are of measures, such as a price and its losses, not of sites."""
-    if role != "arrivals" and _KIND_WORDS & set(words_of(column.name)):
+    if role != "arrivals" and _KIND_WORDS & column.words:
         return True
     return not names_a_place(column.name) and are_unlike(column.labelled[1], role)
 
@@ -89,11 +83,9 @@ def _keep_likeliest(column: Column, reading: Reading, most: int) -> str:
 def _refuse_kinds(timeline: Timeline, key: Column, reading: Reading) -> None:
     """Stop if the column that names the series, or one that spells those names out, has kinds."""
     table, role = timeline.table, reading.role
-    chosen = {
-        table.columns[table.find(name, "where", reading)] for name, _ in reading.options.where
-    }
+    chosen = {table.column(name, "where", reading) for name, _ in reading.options.where}
     count = len(key.labelled[1])
-    twins = [c for c in text_columns(timeline) if len(c.labelled[1]) == count and _follows(c, key)]
+    twins = [c for c in timeline.text_columns if len(c.labelled[1]) == count and _follows(c, key)]
     if chosen & set(twins) or any(names_a_place(column.name) for column in twins):
         return
     # The longest labels say the most.
@@ -119,14 +111,14 @@ def count_distinct(*codes: Ints) -> int:
 def _find_series_column(timeline: Timeline, times: Ints, reading: Reading) -> list[Column]:
     table, rows = timeline.table, len(times)
     distinct, moments = np.unique(times, return_inverse=True)
-    varying = [c for c in text_columns(timeline) if 1 < len(c.labelled[1]) < max(rows, 3)]
+    varying = [c for c in timeline.text_columns if 1 < len(c.labelled[1]) < max(rows, 3)]
     if 5 * len(distinct) > 4 * rows:
         # Series that follow one another, or hardly overlap, still must not pass for one.
         varying = [column for column in varying if names_a_place(column.name)]
         return varying[:1]
     if timeline.table.transposed and timeline.numbered:
         varying.reverse()  # Of labels such as owner, app and function, the last is the row's own.
-    varying = varying or [c for c in text_columns(timeline) if len(c.labelled[1]) > 1]
+    varying = varying or [c for c in timeline.text_columns if len(c.labelled[1]) > 1]
     told = {column: count_distinct(moments, column.labelled[0]) for column in varying}
     rivals: list[Column] = []
     for column in sorted(varying, key=lambda c: (-told[c], len(c.labelled[1]))):
@@ -167,10 +159,9 @@ def telling_options(
     if 6 * len(distinct_times(times)) * (keys.max() + 1) > 5 * rows:
         return {}
     moments = np.unique(times, return_inverse=True)[1]
-    free = [column for i, column in enumerate(table.columns) if i not in timeline.used]
-    for column in sorted(free, key=lambda column: len(column.sample))[:8]:
+    for column in sorted(timeline.free_columns, key=lambda column: len(column.sample))[:8]:
         codes, labels = column.labelled
-        whole = column.kind == "text" or all(cell.isdecimal() for cell in column.sample)
+        whole = column.kind == "text" or column.is_whole
         if whole and len(labels) < rows and 20 * count_distinct(moments, keys, codes) >= 19 * rows:
             daily = not timeline.numbered and not (timeline.timestamps.wall % DAY).any()
             if daily and len(labels) in (24, 25, 48, 50, 96, 100, 288) and column.kind == "number":

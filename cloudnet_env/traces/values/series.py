@@ -16,14 +16,9 @@ from cloudnet_env.traces.times.columns import elapsed_time_hint
 from cloudnet_env.traces.times.daylight_saving import instants, needless_rows, rows_by_key
 from cloudnet_env.traces.times.frequency import intervals, is_irregular, refuse_strays
 from cloudnet_env.traces.times.timeline import Timeline, read_timeline
-from cloudnet_env.traces.values.selection import (
-    filtered,
-    series_keys,
-    telling_options,
-    text_columns,
-)
+from cloudnet_env.traces.values.selection import filtered, series_keys, telling_options
 from cloudnet_env.traces.values.value_columns import read_values
-from cloudnet_env.traces.zones import day_starts, parse_zone
+from cloudnet_env.traces.zones import day_starts
 
 # A row's origin is its file's index times this, plus its number in that file.
 ROWS_A_FILE = 2**32
@@ -92,7 +87,7 @@ Member = tuple[Series, Reading]
 def bounds(reading: Reading, zone: tzinfo | None, numbered: bool) -> tuple[int, int]:
     """The options `start` and `end` in UTC. One that is not given lies beyond every time."""
     options = reading.options
-    zone = (parse_zone(options.timezone) if options.timezone else zone) or UTC
+    zone = reading.zone or zone or UTC
     found = [-(2**61), 2**61]
     for i, (name, text) in enumerate((("start", options.start), ("end", options.end))):
         if text is None:
@@ -148,9 +143,8 @@ def read_series(table: Table, reading: Reading) -> list[Series]:
         numbers = {column: values[keep] for column, values in numbers.items()}
 
     whole = _counted_rows(timeline, keys, keyed, log, reading)
-    method = options.aggregate or ("sum" if reading.role == "arrivals" else "mean")
     measures = [
-        replace(whole, name=column.name, values=values, method=method)
+        replace(whole, name=column.name, values=values, method=reading.method)
         for column, values in numbers.items()
     ] or [whole]
     if not names:
@@ -173,7 +167,6 @@ def _counted_rows(
     if shift := _shift(timeline, reading):
         reading.note(f"{table.name}: all times were moved by {reading.options.shift}.")
         starts, ends = starts + shift, ends + shift
-    words = text_columns(timeline)
     return Series(
         name="count",
         starts=starts,
@@ -186,7 +179,7 @@ def _counted_rows(
         zone=timeline.zone or (None if (timeline.timestamps.offset == ABSENT).any() else UTC),
         numbered=timeline.numbered,
         extent=(int(starts.min()), int(ends.max())),
-        labels={c.name: c.sample[0] for c in words if len(c.sample) == 1},
+        labels={c.name: c.sample[0] for c in timeline.text_columns if len(c.sample) == 1},
         hint={} if log else telling_options(timeline, times, keys, keyed),
         source=table.source or table.name,
     )

@@ -107,16 +107,15 @@ def _edges(leader: Series | None, low: int, high: int, slot: int, zone: tzinfo) 
         return np.array([], dtype=np.int64)
     wall = int(to_wall(np.array([low]), zone)[0])
     midnight = wall // DAY * DAY
+    row = min(int(np.searchsorted(leader.starts, low)), len(leader.starts) - 1) if leader else 0
     if slot % DAY:
         anchor = low - (wall - midnight)
         if leader is not None:
-            row = min(int(np.searchsorted(leader.starts, low)), len(leader.starts) - 1)
             length = int(leader.ends[row] - leader.starts[row])
             anchor += (int(leader.starts[row]) - anchor) % min(length, slot)
         return np.arange(low + (anchor - low) % slot, high + 1, slot)
     first = midnight
     if leader is not None:
-        row = min(int(np.searchsorted(leader.starts, low)), len(leader.starts) - 1)
         own = int(to_wall(leader.starts[row : row + 1], zone)[0])
         first += (own - midnight) % min(leader.step, slot)
     if day_starts(np.array([first]), zone)[0] < low:

@@ -9,7 +9,7 @@ from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces import limits
 from cloudnet_env.traces.durations import ABSENT, DAY, Ints
-from cloudnet_env.traces.files.cells import name_key, names_only_a_time, words_of
+from cloudnet_env.traces.files.cells import name_key, names_only_a_time
 from cloudnet_env.traces.files.numbers import read_numbers
 from cloudnet_env.traces.files.table import Column
 from cloudnet_env.traces.reading import Reading, listing, quoted
@@ -22,7 +22,7 @@ from cloudnet_env.traces.values.measures import (
     names_a_place,
     names_an_identifier,
 )
-from cloudnet_env.traces.values.selection import count_distinct, text_columns
+from cloudnet_env.traces.values.selection import count_distinct
 
 _CALENDAR_WORDS = {"year", "month", "day", "week", "weekday", "hour", "hr", "he", "minute", "slot"}
 _CALENDAR_WORDS |= {"period", "interval", "hourending"}
@@ -40,7 +40,7 @@ def read_values(
 ) -> dict[Column, Array]:
     """The numbers of the columns that the options name, or of all, if that is safe."""
     table, options = timeline.table, reading.options
-    named = [table.columns[table.find(name, "columns", reading)] for name in options.columns]
+    named = [table.column(name, "columns", reading) for name in options.columns]
     if named and (options.aggregate or reading.role or not log):
         columns = list(dict.fromkeys(named))
     else:
@@ -56,9 +56,9 @@ def _found_columns(
     timeline: Timeline, keys: Ints, long: bool, log: bool, named: list[Column], reading: Reading
 ) -> list[Column]:
     table, options, role = timeline.table, reading.options, reading.role
-    keyed = {table.find(name, "series_column", reading) for name in options.series_column if long}
-    keyed |= {table.find(name, "where", reading) for name, _ in options.where}
-    free = [c for i, c in enumerate(table.columns) if i not in timeline.used | keyed]
+    keyed = {table.column(name, "series_column", reading) for name in options.series_column if long}
+    keyed |= {table.column(name, "where", reading) for name, _ in options.where}
+    free = [column for column in timeline.free_columns if column not in keyed]
     numeric = [column for column in free if column.kind == "number" and not holds_times(column)]
     if table.transposed:  # The numbers beside the times are totals and codes.
         numeric = [column for column in numeric if column.name == "value"][-1:]
@@ -93,7 +93,7 @@ def _found_columns(
             f"samples of a rate, {reading.suggest(aggregate='mean', columns=chosen)}."
         )
     if len(values) > 1 and not options.series:
-        placed = any(names_a_place(column.name) for column in text_columns(timeline))
+        placed = any(names_a_place(column.name) for column in timeline.text_columns)
         if long or (role and (log or placed)):
             raise _which_columns(timeline, values, keys, reading, sites=False)
         if role and are_unlike(names, role):
@@ -174,16 +174,16 @@ def _is_label(column: Column, keys: Ints, long: bool) -> bool:
     coded = key in _PLACE_HEADERS or (long and key.endswith(("id", "code", "number", "no")))
     if not (coded or names_an_identifier(column.name)) or len(keys) < 2 * (keys.max() + 1):
         return False
-    whole = all(cell.isdecimal() for cell in column.sample)
-    return (whole or "version" in words_of(column.name)) and not _varies(column, keys)
+    whole = column.is_whole
+    return (whole or "version" in column.words) and not _varies(column, keys)
 
 
 def _is_bookkeeping(column: Column, timeline: Timeline) -> bool:
     """Whether a column restates the time or numbers the rows."""
     key = name_key(column.name).replace("_", "")
-    if not all(cell.isdecimal() for cell in column.sample):
+    if not column.is_whole:
         return False
-    words = set(words_of(column.name))
+    words = column.words
     if words & _CALENDAR_WORDS and words <= _CALENDAR_WORDS | _CALENDAR_QUALIFIERS:
         # Two letters may as well be the code of a country or a language.
         most = 2200 if "year" in words else 25 if len(key) == 2 else 366
