@@ -6,6 +6,7 @@ from typing import Any
 
 from cloudnet_env.scenario_file import derivation
 from cloudnet_env.scenario_file.document import FORMAT, ROLES, SETTINGS, Document
+from cloudnet_env.traces.files.downloads import without_secrets
 from cloudnet_env.traces.files.sources import expand
 from cloudnet_env.traces.reading import SHARED_OPTIONS, toml_value
 
@@ -75,9 +76,9 @@ def files_from(folder: Path, file: Any) -> str | list[str]:
 
 
 def _path_from(folder: Path, path: Path | str) -> str:
-    """Relative where the two share a folder, so that they can be moved together. A URL stays."""
+    """Relative where the two share a folder, so that they can be moved together."""
     if isinstance(path, str):
-        return path
+        return without_secrets(path)
     folder, path = folder.resolve(), path.parent.resolve() / path.name
     shared = folder.parts[:2] == path.parts[:2]
     return Path(os.path.relpath(path, folder) if shared else path).as_posix()

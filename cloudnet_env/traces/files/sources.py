@@ -17,6 +17,8 @@ from cloudnet_env.traces.files.table import Table
 from cloudnet_env.traces.files.workbooks import read_workbook
 from cloudnet_env.traces.reading import Reading, quoted
 
+_EXCUSES = {"error", "errors", "message", "msg", "detail", "title", "reason", "fault"}
+
 
 def expand(sources: Any, folder: Path = Path()) -> list[Any]:
     """One source or several as a list, with patterns such as `*` filled.
@@ -61,12 +63,14 @@ def read_tables(source: Any, position: int, reading: Reading) -> list[Table]:
         return [read_frame(source, "the DataFrame" if position == 1 else f"DataFrame {position}")]
     with local_copy(source, reading) as path:
         tables = _read_file(path, reading)
-        columns = [column for table in tables for column in table.columns]
-        # A service may send its excuses with the status of a success.
-        if not reading.options.time_format and not any(
-            c.kind in ("number", "time") for c in columns
-        ):
-            raise InputError(f"the reply has no times or numbers: {quoted(columns[0].name)}.")
+        # A service may send its excuses with the status of a success, and with a code of its own.
+        first = tables[0]
+        kinds = {column.kind for table in tables for column in table.columns}
+        if not (reading.options.time_format or kinds & {"number", "time"}):
+            raise InputError(f"the reply has no times or numbers: {quoted(first.columns[0].name)}.")
+        if len(first.rows) == 1 and any(column.words & _EXCUSES for column in first.columns):
+            said = ", ".join(f"{column.name}: {column.cell(0)}" for column in first.columns[:5])
+            raise InputError(f"the reply is a service's message, not data: {quoted(said)}.")
     return [replace(table, source=without_secrets(source)) for table in tables]
 
 

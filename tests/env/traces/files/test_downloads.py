@@ -58,6 +58,18 @@ def test_retry_after_is_honoured(server, waits):
         ("<html><body>Sorry, we are closed, back at 10</body></html>", "is HTML"),
         ("Too many requests.\nTry again later.\n", "no times or numbers"),
         ('{"error": "bad key"}', "bad key"),
+        ((429, {"Retry-After": "9" * 400}, ""), "a wait of"),
+        ((503, {"Retry-After": "Fri, 31 Dec 9999 23:59:59 GMT"}, ""), "a wait of"),
+        ((403, {}, "The token hush has expired"), "has expired"),
+        ((302, {"Location": "/a.csv?token=hush"}, ""), "TooManyRedirects"),
+        (
+            (200, {"Content-Encoding": "gzip"}, gzip.compress(TABLE.encode() * 99)[:-12]),
+            "cut short",
+        ),
+        (gzip.compress(TABLE.encode())[:-9], "cut short"),
+        ("<!-- busy -->\n<HTML>\n<p>Error 503, 1, 2\n", "is HTML"),
+        ('{"code": 429, "message": "Slow down, hush"}', "Slow down"),
+        ("status,title\n404,Not found\n", "Not found"),
         ('{"message": "Forbidden"}', "no times or numbers"),
         ('{"total": 9, "data": [["2024-05-01", 1]]}', "holds 1 of the 9"),
         ((200, {"Content-Length": len(TABLE) + 9}, TABLE), "cut short"),
@@ -118,6 +130,29 @@ def test_commands_take_urls(server, command, save, tmp_path):
     assert "give --download" in command("compare", path, "--agent", "nobody")[2]
     assert "nobody" in command("compare", path, "--agent", "nobody", "--download")[2]
     assert [path for path, _ in server.requests] == ["/a.csv", "/b.csv"]
+
+
+@pytest.mark.parametrize(
+    ("words", "saved"),
+    [(["compare", "--agent", "greedy"], "scenario.toml"), (["savings"], "study.toml")],
+)
+def test_no_key_is_saved(server, command, tmp_path, monkeypatch, words, saved):
+    url = server.serve("/a.csv?zone=1&apiKey=hush", TABLE).replace("//", "//me:hush@")
+    status, *printed = command(*words, "--prices", url, "--arrivals", url, "--out", "out")
+    assert status == 0
+    written = [path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()]
+    assert not any(b"hush" in data for data in [*written, *map(str.encode, printed)])
+    assert load_scenario(tmp_path / "out" / saved).horizon == 2
+    monkeypatch.setenv("CLOUDNET_CACHE", str(tmp_path / "elsewhere"))
+    assert "give --download" in command(*words, f"out/{saved}")[2]
+    assert "saved without its key" in command(*words, f"out/{saved}", "--download")[2]
+    assert len(server.requests) == 1
+
+
+def test_urls_with_other_keys_are_cached_apart(server):
+    first = read_trace(server.serve("/a?series_key=1", TABLE))
+    second = read_trace(server.serve("/a?series_key=2", TABLE.replace(",25", ",7")))
+    assert (first.values[1, 0], second.values[1, 0]) == (25, 7)
 
 
 def documented_reply(url, prices, views):
