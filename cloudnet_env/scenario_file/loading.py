@@ -20,7 +20,7 @@ from cloudnet_env.scenario_file.document import (
 )
 from cloudnet_env.scenario_file.entries import per_center, per_link, varying_link_cost
 from cloudnet_env.scenario_file.roles import read_traces
-from cloudnet_env.traces.files.downloads import allow_downloads
+from cloudnet_env.traces.files.downloads import allow_downloads, as_url, shown_source
 from cloudnet_env.traces.reading import Style
 from cloudnet_env.traces.trace import Trace
 
@@ -40,15 +40,16 @@ def load_scenario(path: str | os.PathLike[str], *, download: bool = False) -> Sc
     """
     path = Path(path)
     document = read_document(path)
-    name = path.stem if path.stem != "scenario" else path.resolve().parent.name
-    document = {"name": name or path.stem} | document
+    stem = Path(path.name.partition("?")[0] if as_url(path) else path).stem
+    name = stem if stem != "scenario" else path.resolve().parent.name
+    document = {"name": name or stem} | document
     try:
         with allow_downloads(download):
             if is_study(document):
                 return read_study(document, path.parent, "file").scenario
             return build_scenario(document, path.parent, "file")[0]
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{shown_source(path)}: {error}") from None
 
 
 def build_scenario(document: Document, folder: Path, style: Style) -> tuple[Scenario, Document]:
@@ -63,7 +64,7 @@ def build_scenario(document: Document, folder: Path, style: Style) -> tuple[Scen
         The scenario, and the document with all that was derived for it written in.
     """
     check_document(document)
-    traces, readings = read_traces(document, folder, style)
+    traces, readings = read_traces(document, folder, style, stored=style == "file")
     nodes, centers = traces["arrivals"].names, traces["prices"].names
     checked_count("The number of links", len(nodes) * len(centers), most=MAX_LINKS)
     notes = [note for trace in traces.values() for note in trace.notes]

@@ -13,7 +13,7 @@ from cloudnet_env.traces.trace import Trace, read_aligned
 
 
 def read_traces(
-    document: Document, folder: Path, style: Style
+    document: Document, folder: Path, style: Style, stored: bool = False
 ) -> tuple[dict[str, Trace], dict[str, Reading]]:
     """Read every table of traces in a document, onto one grid of slots.
 
@@ -21,12 +21,13 @@ def read_traces(
         document: a scenario file's content. Any role may be absent.
         folder: where its relative paths start.
         style: where the user gave it, for messages.
+        stored: the document is a file of format 1, so a mere doubt on its series is only a note.
 
     Returns:
         By role: its trace, with the series of all its tables side by side, and its last reading.
     """
     requests = [
-        (table["file"], reading_for(role, table, document, style))
+        (table["file"], replace(reading_for(role, table, document, style), stored=stored))
         for role in ROLES
         for table in tables_of(role, document)
     ]

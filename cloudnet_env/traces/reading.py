@@ -22,6 +22,7 @@ class Reading:
         style: where the user gives options, so that a message shows what to type there.
         role: the trace's part in a scenario, such as "prices". Empty for a trace alone.
         mentioned: the `name_key` of each name that the scenario file holds.
+        stored: the options are those of a scenario file of format 1, which keeps its meaning.
         answers: the options that an error suggests first. The reader tries them, to find the
             questions that would come next.
     """
@@ -31,6 +32,7 @@ class Reading:
     role: str = ""
     notes: list[str] = field(default_factory=list)
     mentioned: frozenset[str] = frozenset()
+    stored: bool = False
     answers: dict[str, Any] = field(default_factory=dict)
 
     @property

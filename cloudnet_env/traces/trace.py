@@ -17,7 +17,7 @@ from cloudnet_env.traces.files.sources import expand, read_tables
 from cloudnet_env.traces.files.table import Table, matching_names
 from cloudnet_env.traces.options import TraceOptions
 from cloudnet_env.traces.reading import Reading, counted, listing, quoted
-from cloudnet_env.traces.values.joining import join
+from cloudnet_env.traces.values.joining import join, matching_each_other
 from cloudnet_env.traces.values.repairs import cleaned
 from cloudnet_env.traces.values.series import Member, read_series
 from cloudnet_env.traces.values.slots import grid, on_grid, slot_length
@@ -126,7 +126,7 @@ def _further_questions(first: str, requests: Sequence[Request], folder: Path) ->
 
 
 def _read(requests: Sequence[Request], folder: Path) -> list[Trace]:
-    groups = [_read_members(source, reading, folder) for source, reading in requests]
+    groups = matching_each_other([_read_members(*request, folder) for request in requests])
     members = [member for group in groups for member in group]
     refuse_free_energy(members)
     timed = [member for member in members if not member[0].numbered]

@@ -1,7 +1,7 @@
 """From nested records to a table: which list holds the rows, and a column for each field."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, repeat
 from operator import or_
@@ -128,6 +128,7 @@ class _Level:
     timed: bool
     numeric: bool
     complete: bool
+    fields: frozenset[str]
 
     @property
     def name(self) -> str:
@@ -143,7 +144,7 @@ def _levels(sample: Sequence[Any], route: Route, awaited: bool, wrapper: bool) -
     others = [value for name, value in cells if not _is_time(name, value)]
     timed = len(others) < len(cells)
     numeric = any(kind_of(cell_text(value)) == "number" for value in others)
-    yield _Level(route, timed, numeric, numeric and (timed or awaited))
+    yield _Level(route, timed, numeric, numeric and (timed or awaited), frozenset(dict(cells)))
     for name in dict.fromkeys(name for _, lists in flat for name in lists):
         inner = list(islice(chain.from_iterable(own.get(name, ()) for _, own in flat), _SAMPLE))
         if inner:
@@ -189,7 +190,8 @@ def read_records(
     head = list(islice(rest, _SAMPLE))
     if not head:
         raise InputError(f"{name} has no records.")
-    chosen = _choose(name, list(_levels([r for _, r in head], (), False, wrapper)), reading)
+    levels = list(_levels([record for _, record in head], (), False, wrapper))
+    chosen = _choose(name, levels, reading)
     every = chain(head, rest) if len(chosen) == 1 else [*head, *rest]
     tables = []
     for level in chosen:
@@ -200,7 +202,10 @@ def read_records(
         )
         if wrapper:
             rows = enumerate((row for _, row in rows), 1)
-        tables.append(_gather(f"{name} [{level.name}]" if len(chosen) > 1 else name, rows))
+        # What holds a whole series, such as a metric with the label code="200", only names it.
+        outer = next(one for one in levels if one.route == level.route[:-1])
+        labels = outer.fields - level.fields if level.timed and level.numeric else ()
+        tables.append(_gather(f"{name} [{level.name}]" if len(chosen) > 1 else name, rows, labels))
     return tables
 
 
@@ -225,7 +230,7 @@ def _rows(record: Any, route: Route, timed: bool | None = None) -> Iterator[Reco
             yield {f"outer {key}" if key in row else key: v for key, v in cells.items()} | row
 
 
-def _gather(name: str, rows: Iterator[tuple[int, Record]]) -> Table:
+def _gather(name: str, rows: Iterator[tuple[int, Record]], labels: Container[str]) -> Table:
     chunks: dict[str, list[str]] = {}
     numbers: list[np.ndarray] = []
     total = size = 0
@@ -243,6 +248,9 @@ def _gather(name: str, rows: Iterator[tuple[int, Record]]) -> Table:
     if not chunks:
         raise InputError(f"{name} has no records.")
     titles = column_names([cell_text(key) for key in chunks])
-    columns = [Column(*pair) for pair in zip(titles, chunks.values(), strict=True)]
+    columns = [
+        Column(title, chunks[key], label=key in labels)
+        for title, key in zip(titles, chunks, strict=True)
+    ]
     # As between commas, a number in quotes has a decimal point.
     return Table(name, columns, np.concatenate(numbers), ",")

@@ -55,11 +55,15 @@ def _some_filled(cells: Iterable[str]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A header and its cells: either runs of text joined by JOINT, or numbers from a DataFrame."""
+    """A header and its cells: either runs of text joined by JOINT, or numbers from a DataFrame.
+
+    `label` says that the file's own form shows the cells to be names, even if they are digits.
+    """
 
     name: str
     chunks: Sequence[str] = ()
     numbers: Array | None = None
+    label: bool = False
 
     def pieces(self) -> Iterator[list[str]]:
         """The cells, a run at a time."""
@@ -127,7 +131,7 @@ class Column:
                 break
         if kinds["time"] > kinds["number"] and 4 * kinds["time"] >= kinds["text"]:
             return "time"
-        return "number" if 4 * kinds["number"] >= kinds["text"] else "text"
+        return "number" if 4 * kinds["number"] >= kinds["text"] and not self.label else "text"
 
     def take(self, keep: Flags) -> "Column":
         """The rows where `keep` is true."""
@@ -141,7 +145,7 @@ class Column:
                 chunks.append(chunk)
             elif part.any():
                 chunks.append(JOINT.join(compress(chunk.split(JOINT), part.tolist())))
-        return Column(self.name, chunks)
+        return replace(self, chunks=chunks)
 
 
 @dataclass(frozen=True, eq=False)

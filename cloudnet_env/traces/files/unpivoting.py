@@ -1,14 +1,13 @@
 """Tables with their times along the header, turned into one row for each time."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from cloudnet_env.traces.files.cells import (
     HOUR_WORDS,
     PERIOD_WORDS,
-    TIME_OF_DAY_RANGE,
     TIMESTAMP,
     is_blank,
     kind_of,
@@ -17,12 +16,22 @@ from cloudnet_env.traces.files.cells import (
 )
 from cloudnet_env.traces.files.table import Row
 
-_STEP_WORDS = {"", ":", "h", "m", "min", "minute", "t", "p", "q", "qh", "d", "day", "slot"}
-# A word, a number, and the mark of a repeated hour.
-_NUMBERED = re.compile(r"([a-z]*|:)[ _]?(?:ending )?(\d{1,5})( ?(?:[*xab]|dst))?", re.IGNORECASE)
-_TIME_OF_DAY = re.compile(r"\d\d?[ab]?:\d\d(?::\d\d)?(?:\s?(?:[ap]m|[*xab]|dst))?", re.IGNORECASE)
+_STEP_WORDS = {"h", "m", "min", "minute", "t", "p", "q", "qh", "d", "day", "slot", "std", "時"}
+_STEP_WORDS |= HOUR_WORDS | PERIOD_WORDS
+# The groups are a number, the rest of a time of day or of a range, and a repeated hour's mark.
+_CORE = re.compile(
+    r"(\d{1,5})((?:[ab]?(?::[0-5]\d){1,2}(?!\d))?(?:h?\s*[-–]\s*\d\d?(?::\d\d){0,2})?"
+    r"(?:\s?[ap]m\b)?)( ?(?:\*|(?:[xab]|dst)\b))?",
+    re.IGNORECASE,
+)
 _PERIODS_A_DAY = (46, 48, 50, 92, 96, 100, 288)
 _LEAST_SLOTS = 8
+# Whole days written as 0100, 0130 and so on.
+_MILITARY_DAYS = [
+    [minute // 60 * 100 + minute % 60 for minute in range(first, first + 1440, step)]
+    for step in (60, 30, 15)
+    for first in (0, step)
+]
 
 
 def numbers_its_columns(cells: Sequence[str]) -> bool:
@@ -51,42 +60,64 @@ def times_in_header(header: Sequence[str], row: Sequence[str]) -> tuple[str, dic
     dated = [match for cell in row[:10] if (match := TIMESTAMP.fullmatch(cell.strip()))]
     if any(match[3] or (match[2] or "").strip("0:") for match in dated):
         return "", {}
-    times = {i: cell for i, cell in cells.items() if _TIME_OF_DAY.fullmatch(cell)}
-    ranges = {i: cell for i, cell in cells.items() if TIME_OF_DAY_RANGE.fullmatch(cell)}
-    if len(times) > 2 or len(ranges) >= 20 or sum(":" in cell for cell in ranges.values()) > 2:
-        return "time of day", times | ranges
-    return _numbered_times(cells, row, bool(dated))
+    frame, found = _alike_headers(cells)
+    if len(found) < 3:
+        return "", {}
+    words = set(words_of(frame))
+    ending = " ending" * bool(words & {"he", "ending"})
+    timely = not words or bool(words & _STEP_WORDS)
+    clocks = {i: match[0].replace("h", "") for i, match in found.items() if match[2]}
+    # Two signs of three: many of them, colons, and no word that speaks of something else.
+    if clocks and (len(clocks) >= 20) + (sum(":" in c for c in clocks.values()) > 2) + timely > 1:
+        return f"time of day{ending}", clocks
+    hundreds = [int(match[1]) for match in found.values()]
+    if dated and hundreds in _MILITARY_DAYS:
+        return f"time of day{ending}", {i: match[1].zfill(4) for i, match in found.items()}
+    if clocks or not timely:
+        return "", {}
+    title, times = _numbered_times(found, words, cells, row, bool(dated))
+    return title + ending * (title == "hour"), times
+
+
+def _alike_headers(cells: dict[int, str]) -> tuple[str, dict[int, re.Match[str]]]:
+    """The most headers that differ only in a number or a time, and the text that they share."""
+    groups: dict[str, dict[int, re.Match[str]]] = defaultdict(dict)
+    for i, cell in cells.items():
+        for match in list(_CORE.finditer(text := _plain(cell)))[:3]:
+            groups[f"{text[: match.start()]} {text[match.end() :]}".lower().strip()][i] = match
+    return max(groups.items(), key=lambda group: len(group[1]), default=("", {}))
 
 
 def _numbered_times(
-    cells: dict[int, str], row: Sequence[str], dated: bool
+    found: dict[int, re.Match[str]],
+    words: set[str],
+    cells: dict[int, str],
+    row: Sequence[str],
+    dated: bool,
 ) -> tuple[str, dict[int, str]]:
-    found = {i: match for i, cell in cells.items() if (match := _NUMBERED.fullmatch(_plain(cell)))}
-    word = next(iter(Counter(match[1].lower() for match in found.values()).most_common(1)), "?")[0]
-    found = {i: match for i, match in found.items() if match[1].lower() == word}
-    if len(found) < 3 or word not in _STEP_WORDS | HOUR_WORDS | PERIOD_WORDS:
-        return "", {}
-    numbers = sorted({int(match[2]) for match in found.values()})
+    """The times that numbered headers stand for, if any. `words` are those that they share."""
+    numbers = sorted({int(match[1]) for match in found.values()})
     first, count = numbers[0], len(numbers)
     others = [cell for i, cell in cells.items() if i not in found]
     step = 60 // count
     fill_an_hour = first in (0, step) and numbers == list(range(first, first + 60, step or 60))
     if fill_an_hour and dated and any(HOUR_WORDS & set(words_of(cell)) for cell in others):
-        return "minute", {i: str(int(match[2]) - first) for i, match in found.items()}
+        return "minute", {i: str(int(match[1]) - first) for i, match in found.items()}
     if numbers[-1] - first > count:  # Only spring's skipped hour may be left out.
         return "", {}
-    times = {i: match[2] + (match[3] or "") for i, match in found.items()}
+    # The first pass of a repeated hour needs no mark, and on most days there is no second.
+    times = {i: match[1] + (match[3] or "").strip(" aA") for i, match in found.items()}
     # Without a date, only rows that bear names show that time runs along the header.
     labels = [cell for i, cell in enumerate(row) if i not in found and kind_of(cell) == "text"]
     named = bool(labels) and not dated and not any(map(names_a_time, others))
     whole_day = first <= 1 and 23 <= numbers[-1] <= 25
-    if word in HOUR_WORDS or (whole_day and (dated or named or word == "h")):
-        ending = word == "he" or "ending" in cells[min(found)].lower()
-        return "hour ending" if ending else "hour", times
+    hours = bool(words) and words <= HOUR_WORDS | {"ending"}
+    if hours or (whole_day and (dated or named or words == {"h"})):
+        return "hour", times
     if first <= 1 and count in _PERIODS_A_DAY and (dated or named):
         return "period", times
     if first <= 1 and count == 1440 and dated:
-        minutes = {i: divmod(int(match[2]) - first, 60) for i, match in found.items()}
+        minutes = {i: divmod(int(match[1]) - first, 60) for i, match in found.items()}
         return "time of day", {i: f"{hour}:{minute:02}" for i, (hour, minute) in minutes.items()}
     return ("slot", times) if named and count >= _LEAST_SLOTS else ("", {})
 

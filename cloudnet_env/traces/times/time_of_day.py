@@ -94,6 +94,8 @@ def add_time_of_day(
     if 2 * np.count_nonzero(numbers != ABSENT) <= len(numbers) or numbers.max() > 300:
         times, offset = _times_of_day(table, columns[0], zone, reading)
         ranged = any(TIME_OF_DAY_RANGE.fullmatch(cell) for cell in columns[0].sample)
+        if not ranged and _ends_days_at_0(days, times):
+            times = np.where(times == 0, DAY, times)
         stamp = "start" if ranged else stamp or ("end" if DAY in times and 0 not in times else None)
         if times.max() < DAY + (not ranged):
             wall = np.where((days != ABSENT) & (times != ABSENT), days + times, ABSENT)
@@ -103,6 +105,12 @@ def add_time_of_day(
         numbers = np.where(times == ABSENT, ABSENT, times // step)
     timestamps = _numbered(table, days, numbers, columns, stamp, zone, reading)
     return _in_order(timestamps, days, zone), "start"
+
+
+def _ends_days_at_0(days: Ints, times: Ints) -> bool:
+    """Whether 0:00 is listed after all the other times of its own date, and so stands for 24:00."""
+    listed = list(dict.fromkeys(times[(days == days[0]) & (times != ABSENT)].tolist()))
+    return len(listed) > 3 and listed[-1] == 0 and listed[:-1] == sorted(listed[:-1])
 
 
 def _changing_days(days: Ints, zone: tzinfo | None) -> Iterator[tuple[int, int, int]]:

@@ -10,20 +10,31 @@ from cloudnet_env.traces.files.table import JOINT, Column, Table
 from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.times.columns import RECORD_WORDS, undated_times
 
-_TITLE_DATE = re.compile(rf"(?<![\w.]){TIMESTAMP.pattern}", re.IGNORECASE)
+_COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?![\d.])"
+_TITLE_DATE = re.compile(rf"(?<![\w.])(?:{TIMESTAMP.pattern}|{_COMPACT_DATE})", re.IGNORECASE)
+# From such a word on, if a number follows it.
+_MAKING = re.compile(
+    rf"\b(?:{'|'.join(sorted(RECORD_WORDS))}|version)\b\D{{0,40}}\d.*", re.IGNORECASE
+)
 
 
 def data_titles(table: Table) -> list[str]:
-    """The titles that speak of the data, rather than of the making of the file."""
-    return [t for t in table.titles if not (RECORD_WORDS | {"version"}) & set(words_of(t))]
+    """What the titles say of the data, rather than of the making of the file."""
+    titles = (_MAKING.sub("", title) for title in table.titles)
+    return [t for t in titles if not (RECORD_WORDS | {"version"}) & set(words_of(t))]
 
 
 def with_date(table: Table, reading: Reading) -> Table:
     """A table whose rows have only hours, with a last column for the date in its title."""
-    given = reading.options.date
-    dates = [match[1] for title in data_titles(table) for match in _TITLE_DATE.finditer(title)]
+    options, given = reading.options, reading.options.date
+    # Bounds that are slots' numbers say that the rows go by their numbers.
+    numbered = any(
+        bound and re.fullmatch(r"\d{1,7}", bound) for bound in (options.start, options.end)
+    )
+    titles = [] if numbered else data_titles(table)
+    dates = [m[1] or m[0] for title in titles for m in _TITLE_DATE.finditer(title)]
     dates = [date.fromisoformat(given).isoformat()] if given else list(dict.fromkeys(dates))
-    if not dates or reading.options.time_format or reading.options.time_column == ("none",):
+    if not dates or options.time_format or options.time_column == ("none",):
         return table
     day = Column("date", [JOINT.join(dates[:1] * len(table.rows))])
     if not undated_times(table, day, reading):

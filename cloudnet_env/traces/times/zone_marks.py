@@ -8,7 +8,7 @@ from datetime import UTC, timezone, tzinfo
 import numpy as np
 
 from cloudnet_env.errors import InputError
-from cloudnet_env.traces.durations import ABSENT
+from cloudnet_env.traces.durations import ABSENT, HOUR, MINUTE, SECOND
 from cloudnet_env.traces.files.cells import kind_of, words_of
 from cloudnet_env.traces.files.table import Column, Table
 from cloudnet_env.traces.reading import Reading, quoted
@@ -122,12 +122,13 @@ def with_marks(
         rows = (codes == i) & (offsets == ABSENT) & (timestamps.wall != ABSENT)
         if not mark or not rows.any():
             continue
-        own = None if mark.upper() in ZONE_MARKS else cell_zone(mark)
+        counted = re.fullmatch(r"[-+]?\d{1,5}(?:\.\d+)?", mark)
+        own = None if counted or mark.upper() in ZONE_MARKS else cell_zone(mark)
         if own is not None:
             first = to_utc(timestamps.wall[rows], own)[0]
             offsets[rows] = np.where(first == ABSENT, ABSENT, timestamps.wall[rows] - first)
             continue
-        offset = parse_offset(f"+{mark}") if mark.isdecimal() else mark_offset(mark, zone)
+        offset = _counted_offset(mark, column) if counted else mark_offset(mark, zone)
         if offset is None and zone and len(marks) == 1:
             return timestamps
         if offset is None:
@@ -135,3 +136,15 @@ def with_marks(
         offsets[rows] = offset
     reading.note(f"{table.name}: each row's zone is from {quoted(column.name)}.")
     return replace(timestamps, offset=offsets)
+
+
+def _counted_offset(mark: str, column: Column) -> int | None:
+    """An offset in a column of numbers: of hours, of minutes, of seconds, or such as -0500."""
+    number, size = float(mark), abs(float(mark))
+    cells = [cell.lstrip("+-").removesuffix(".0") for cell in column.sample]
+    clock = all(cell == "0" or cell.endswith(("00", "30", "45")) for cell in cells)
+    if 14 < size < 1800 and clock and not column.words & {"min", "mins", "minutes"}:
+        either = all(cell in ("300", "330", "600", "630") for cell in cells)
+        return None if either else parse_offset(f"{int(number):+05}")
+    offset = round(number * (HOUR if size <= 14 else MINUTE if size < 1800 else SECOND))
+    return offset if abs(offset) <= 14 * HOUR and offset % (15 * MINUTE) == 0 else None

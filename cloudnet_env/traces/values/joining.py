@@ -15,7 +15,7 @@ from cloudnet_env.traces.files.table import find_name
 from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.values.measures import names_a_place
 from cloudnet_env.traces.values.selection import chosen_series
-from cloudnet_env.traces.values.series import ROWS_A_FILE, Series
+from cloudnet_env.traces.values.series import ROWS_A_FILE, Member, Series
 
 
 def join(files: Sequence[list[Series]], reading: Reading) -> list[Series]:
@@ -48,7 +48,7 @@ def join(files: Sequence[list[Series]], reading: Reading) -> list[Series]:
     names = [series.name for series in joined]
     for old, new in reading.options.rename:
         index = find_name(old, names, owner, "series", "rename", reading)
-        joined[index] = replace(joined[index], name=tidy(new))
+        joined[index] = replace(joined[index], name=tidy(new), whole_name="")
     names = [series.name for series in joined]
     if not all(names) or len(set(map(name_key, names))) < len(names):
         raise InputError(f"The series are now named {listing(names)}. Give each a name of its own.")
@@ -97,27 +97,45 @@ def _named_apart(files: Sequence[list[Series]], reading: Reading) -> Sequence[li
     labels = [s.labels[column] if column else _stem(s.files[0]) for s in first]
     if side and len(set(labels)) < len(labels):
         labels = [f"{label} {i}" for i, label in enumerate(labels, 1)]
-    options = reading.options
-    known = reading.mentioned | set(map(name_key, [*options.series, *dict(options.rename)]))
-    if not column and not known & {
-        name_key(n) for f, x in zip(files, labels, strict=True) for n in _named(f, x)
-    }:
-        # A scenario file or an option that calls the series by their files' whole names keeps them.
-        stems, paths = ([_stem(s.files[0]) for s in first], [unquote(s.source) for s in first])
-        labels = _own_parts(stems) or (len(set(stems)) < len(stems) and _own_parts(paths)) or labels
     source = f"its file's {quoted(column)}" if column else "its file"
     reading.note(f"The files share a column's name, so each series is named after {source}.")
+    whole = _labelled(files, labels)
+    options = reading.options
+    known = reading.mentioned | set(map(name_key, [*options.series, *dict(options.rename)]))
+    # A scenario file or an option that calls the series by their files' whole names keeps them.
+    if column or any(name_key(series.name) in known for found in whole for series in found):
+        return whole
+    stems, paths = [_stem(s.files[0]) for s in first], [unquote(s.source) for s in first]
+    labels = _own_parts(stems) or (len(set(stems)) < len(stems) and _own_parts(paths)) or labels
     return [
-        [
-            replace(series, name=name)
-            for series, name in zip(found, _named(found, label), strict=True)
-        ]
+        [replace(one, whole_name=other.name) for one, other in zip(*pair, strict=True)]
+        for pair in zip(_labelled(files, labels), whole, strict=True)
+    ]
+
+
+def _labelled(files: Sequence[list[Series]], labels: Sequence[str]) -> list[list[Series]]:
+    return [
+        [replace(s, name=label if len(found) == 1 else f"{label} {s.name}") for s in found]
         for found, label in zip(files, labels, strict=True)
     ]
 
 
-def _named(found: list[Series], label: str) -> list[str]:
-    return [label] if len(found) == 1 else [f"{label} {series.name}" for series in found]
+def matching_each_other(groups: Sequence[list[Member]]) -> list[list[Member]]:
+    """Traces whose series have their files' whole names, where the other traces know them so."""
+
+    def keys(group: list[Member], whole: bool) -> set[str]:
+        names = ((whole and series.whole_name) or series.name for series, _ in group)
+        return {name_key(part) for name in names for part in name.split("->")}
+
+    def matches(group: list[Member], whole: bool) -> int:
+        return sum(len(keys(group, whole) & keys(g, whole)) for g in groups if g is not group)
+
+    return [
+        [(replace(series, name=series.whole_name or series.name), own) for series, own in group]
+        if matches(group, True) > matches(group, False)
+        else group
+        for group in groups
+    ]
 
 
 def _own_parts(names: Sequence[str]) -> list[str]:

@@ -7,7 +7,9 @@ their terms, such as a price, its forecast and a reserve price, are not all site
 import re
 from collections.abc import Sequence
 
+from cloudnet_env.errors import InputError
 from cloudnet_env.traces.files.cells import name_key, words_of
+from cloudnet_env.traces.reading import Reading
 
 _PLACE_WORDS = {"region", "regionid", "area", "zone", "node", "pnode", "hub", "location", "market"}
 _PLACE_WORDS |= {"point", "country", "respondent"}
@@ -15,16 +17,27 @@ _IDENTIFIER = re.compile(
     r"\b(?:(?:pt|p?node|region|site|zone|location|uu)?id|version|revision|code|flag|status)\b"
 )
 # A stem counts within a word too, as in TOTALDEMAND.
-_STEMS = """forecast predispatch predict prognos estimate actual reserve regulation spinning
-    imbalance uplift intraday congestion marginal price preis demand volume quantity generation
-    consumption capacity intensity emission renewable temperature latency duration percent
-    cumulative average median utilization utilisation ancillary"""
+_STEMS = """actual reserve intraday price preis demand volume quantity generation consumption
+    capacity intensity emission renewable utilization utilisation component"""
+# No site's name holds one of these.
+_SURE_STEMS = """forecast predispatch predict prognos prévis previs vorhersag estimate regulation
+    spinning imbalance uplift congestion marginal temperature latency duration percent cumulative
+    average median ancillary"""
 _WORDS = """lmp lbmp rrp spot cost fee tax vat loss losses mcc mlc mec load mw mwh kw kwh rate ratio
     share pct min max minimum maximum avg mean std sum total bid ask buy sell da rt dam rtm lag time
     timestamp date hour ms seconds bytes tokens errors cpu memory eur usd gbp dkk sek nok chf pln
-    czk aud cad fc fcst pred fcr frr afrr mfrr fcas rrs ecrs spin nspin regup regdn raise"""
+    czk aud cad fc fcst pred fcr frr afrr mfrr fcas rrs ecrs spin nspin regup regdn raise prix
+    precio prezzo prijs pris cena"""
 _TERM = re.compile(
-    rf"{'|'.join(_STEMS.split())}|\b(?:{'|'.join(_WORDS.split())}|day ahead|p [59]\d)\b"
+    "|".join([*_SURE_STEMS.split(), *_STEMS.split()])
+    + rf"|\b(?:{'|'.join(_WORDS.split())}|day ahead|p [59]\d)\b"
+)
+# An everyday word is part of a proper name if the kind of a place or a service follows it, as in
+# "Loss Creek", "West Load Zone" or "status-api".
+_PROPER_NAME = re.compile(
+    r"\b(?:version|status|code|flag|id|loss|load|max|min|total|time|hour|cost|rate|share|reserve) "
+    r"(?:\w+ )?(?=(?:city|town|county|creek|river|lake|bay|valley|hill|island|park|square|street|"
+    r"road|campus|dc|zone|hub|site|service|api)\b)|\b(?:forecast|price) (?=(?:service|api)\b)"
 )
 # These are parts of sites' names too, as in "Solar park", so they count only where they are all
 # that sets a name apart.
@@ -38,12 +51,15 @@ _COMPASS = {"north", "south", "east", "west", "central"}
 _SIGNS = {"€": "eur", "$": "usd", "£": "gbp", "%": "percent"}
 _CURRENCIES = {"eur", "usd", "gbp", "dkk", "sek", "nok", "chf", "pln", "czk", "aud", "cad"}
 _PRICE = {"price", "preis", "lmp", "lbmp", "rrp", "spot", "cost"}
+_PRICE |= {"prix", "precio", "prezzo", "prijs", "pris", "cena"}
 _QUANTITY = {"demand", "volume", "quantity", "load", "generation", "consumption"}
 _WORK = {"demand", "load", "consumption", "requests", "bytes", "tokens", "count", "views"}
 # By role: the terms that name what is wanted, and those that name something else.
 _WANTED = {"prices": _PRICE, "arrivals": _WORK, "carbon": {"intensity", "emission"}}
 _FOREIGN = {"prices": _QUANTITY | {"forecast"}, "arrivals": _PRICE, "carbon": _QUANTITY | _PRICE}
 _ASIDE = {"forecast", "reserve", "congestion", "loss", "losses", "imbalance"}
+_SURE_TERMS = {*_SURE_STEMS.split(), *_CURRENCIES, "total", "sum", "all", "fcst", "pred", "lag"}
+_SURE_TERMS |= {"mcc", "mlc", "mec", "errors", "cpu"}
 _NEUTRAL = _CURRENCIES | {"value", "actual", "day ahead", "mwh", "kwh"}
 
 
@@ -54,7 +70,19 @@ def names_a_place(header: str) -> bool:
 
 def names_an_identifier(header: str) -> bool:
     """Whether a header is that of an id, a version or a status."""
-    return bool(_IDENTIFIER.search(" ".join(words_of(header))))
+    return bool(_IDENTIFIER.search(_telling_text(header)))
+
+
+def _telling_text(name: str) -> str:
+    """A name's words, less those of proper names."""
+    return _PROPER_NAME.sub("", " ".join(words_of(name))).replace("marginal price", "lmp")
+
+
+def are_codes(names: Sequence[str]) -> bool:
+    """Whether names are all like those of countries or bidding zones: DE, NO4 or DE-LU."""
+    return len(names) > 1 and all(
+        re.fullmatch(r"[A-Z]{2}(?: ?\d|[-_][A-Z]+\d?)?", n) for n in names
+    )
 
 
 def terms_of(names: Sequence[str]) -> list[frozenset[str]]:
@@ -66,7 +94,7 @@ def terms_of(names: Sequence[str]) -> list[frozenset[str]]:
     codes = {"id", "ms", "da", "in", "up"} if all(len("".join(o)) == 2 for o in own) else set()
     whole, found = set(map(tuple, words)), []
     for name, every, apart in zip(names, words, own, strict=True):
-        text = " ".join(every)
+        text = _telling_text(name)
         terms = {*_TERM.findall(text), *_IDENTIFIER.findall(text)}
         terms |= {term for sign, term in _SIGNS.items() if sign in name}
         lettered = {word for word in apart if not word.isdecimal()}
@@ -92,6 +120,20 @@ def are_unlike(names: Sequence[str], role: str) -> bool:
     return bool(foreign) or any(terms != first for terms in others)
 
 
+def are_surely_unlike(names: Sequence[str], role: str) -> bool:
+    """Whether names are so unlike that they cannot all be sites, whatever a scenario file says."""
+    terms = terms_of(names)
+    every = frozenset().union(*terms)
+    apart = every - every.intersection(*terms)
+    foreign = {"price"} if role == "arrivals" else _QUANTITY | {"forecast"}
+    return bool(
+        every & foreign
+        or apart & _SURE_TERMS
+        or any(term[0] == "[" for term in apart)
+        or (apart & _PRICE - {"spot", "cost"} and not all(own & _PRICE for own in terms))
+    )
+
+
 def likeliest(names: Sequence[str], role: str, varying: Sequence[bool] = ()) -> list[str]:
     """The name that is likeliest to hold a role's values, then the others of the same measure."""
     terms, wanted = terms_of(names), _WANTED.get(role, _PRICE | _WORK)
@@ -106,7 +148,21 @@ def likeliest(names: Sequence[str], role: str, varying: Sequence[bool] = ()) -> 
             plain,
             bool(terms[i] & wanted) and not terms[i] & _ASIDE,
             bool(terms[i] & {"lmp", "lbmp"}),
+            role != "arrivals" and any("/" in term for term in terms[i]),
         )
 
     best = max(range(len(names)), key=merit)
     return [n for i, n in enumerate(names) if terms[i] == terms[best] and merit(i) == merit(best)]
+
+
+def doubt(reading: Reading, question: str, names: Sequence[str] = (), grave: bool = False) -> None:
+    """Stop with a question on series that may well be what they seem.
+
+    A stored scenario must still open, so there it is a note: unless the doubt is `grave`, and the
+    file does not itself call the series by all their `names`.
+    """
+    known = all(name_key(name) in reading.mentioned for name in names)
+    if not reading.stored or (grave and not known):
+        raise InputError(question)
+    reading.answers.clear()
+    reading.note(f"Check this reading. {question}")

@@ -13,7 +13,13 @@ from cloudnet_env.traces.files.cells import name_key, names_a_time
 from cloudnet_env.traces.files.table import Column, Table, find_name
 from cloudnet_env.traces.reading import Reading, listing, quoted
 from cloudnet_env.traces.times.timeline import Timeline
-from cloudnet_env.traces.values.measures import are_unlike, likeliest, names_a_place
+from cloudnet_env.traces.values.measures import (
+    are_surely_unlike,
+    are_unlike,
+    doubt,
+    likeliest,
+    names_a_place,
+)
 
 _TOTALS = {"total", "sum", "all", "grand total"}
 _KIND_WORDS = {"type", "kind", "variable", "metric", "measure", "component", "item", "product"}
@@ -92,12 +98,16 @@ def _refuse_kinds(timeline: Timeline, key: Column, reading: Reading) -> None:
     for column in sorted(twins, key=lambda column: -len("".join(column.labelled[1]))):
         if _holds_kinds(column, role):
             sites = are_unlike(column.labelled[1], role)
-            raise InputError(
+            doubt(
+                reading,
                 f"{table.name}: the rows of {quoted(column.name)} may measure different things: "
                 f"{listing(column.labelled[1])}. Keep one kind, as in "
                 f"{_keep_likeliest(column, reading, count if sites else 1)}; or, if each is a "
-                f"site, give {reading.option('series_column', key.name)}."
+                f"site, give {reading.option('series_column', key.name)}.",
+                key.labelled[1],
+                are_surely_unlike(column.labelled[1], role),
             )
+            return
 
 
 def count_distinct(*codes: Ints) -> int:
@@ -121,7 +131,9 @@ def _find_series_column(timeline: Timeline, times: Ints, reading: Reading) -> li
     varying = varying or [c for c in timeline.text_columns if len(c.labelled[1]) > 1]
     told = {column: count_distinct(moments, column.labelled[0]) for column in varying}
     rivals: list[Column] = []
-    for column in sorted(varying, key=lambda c: (-told[c], len(c.labelled[1]))):
+    for column in sorted(
+        varying, key=lambda c: (-told[c], len(c.labelled[1]), c.label and c.is_whole)
+    ):
         if told[column] > len(distinct) and not any(_follows(column, rival) for rival in rivals):
             rivals.append(column)
     if not rivals:
@@ -159,15 +171,17 @@ def telling_options(
     if 6 * len(distinct_times(times)) * (keys.max() + 1) > 5 * rows:
         return {}
     moments = np.unique(times, return_inverse=True)[1]
+    daily = not timeline.numbered and not (timeline.timestamps.wall % DAY).any()
     for column in sorted(timeline.free_columns, key=lambda column: len(column.sample))[:8]:
         codes, labels = column.labelled
         whole = column.kind == "text" or column.is_whole
-        if whole and len(labels) < rows and 20 * count_distinct(moments, keys, codes) >= 19 * rows:
-            daily = not timeline.numbered and not (timeline.timestamps.wall % DAY).any()
-            if daily and len(labels) in (24, 25, 48, 50, 96, 100, 288) and column.kind == "number":
-                return {"time_column": [table.columns[min(timeline.used)].name, column.name]}
-            if not (timeline.numbered and names_a_time(column.name)):
-                return {"series_column": [one.name for one in (*keyed, column)]}
+        if not whole or 20 * count_distinct(moments, keys, codes) < 19 * rows:
+            continue
+        periods = daily and len(labels) in (24, 25, 48, 50, 96, 100, 288)
+        if periods and column.kind == "number" and max(map(len, labels)) <= 3:
+            return {"time_column": [table.columns[min(timeline.used)].name, column.name]}
+        if len(labels) < rows and not (timeline.numbered and names_a_time(column.name)):
+            return {"series_column": [one.name for one in (*keyed, column)]}
     return {"time_column": "none"} if timeline.numbered else {"log": True}
 
 

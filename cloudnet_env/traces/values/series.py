@@ -37,6 +37,7 @@ class Series:
         labels: the words that stand in every row of the file, such as its region, by column.
         hint: the options that would tell apart the rows of one time, for a message.
         source: the whole path or URL of the first file.
+        whole_name: the name before the part that several files share was dropped, if it was.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Series:
     labels: dict[str, str]
     hint: dict[str, Any]
     source: str
+    whole_name: str = ""
 
     def take(self, rows: Ints | Flags) -> "Series":
         """Some of the rows."""

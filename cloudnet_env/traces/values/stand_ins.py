@@ -8,9 +8,14 @@ import numpy as np
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_env.traces.reading import Reading, counted, listing, quoted
+from cloudnet_env.traces.values.measures import doubt
 from cloudnet_env.traces.values.series import Member, Series, bounds
 
-_REPEATED_DIGIT = re.compile(r"-?(?:9{3,}|8{4,}|7{4,})(?:\.9+)?|-99(?:\.9+)?|-10{4,}|-9{2,}0{2,}")
+_REPEATED_DIGIT = re.compile(
+    r"-?(?:9{3,}|8{4,}|7{4,})(?:\.9+)?|-99(?:\.9+)?|-10{4,}|-9{2,}0{2,}|-9{3,}\d|-[67]999"
+)
+# Real prices too: some markets are capped, or are bid at, just within 100 or 1,000.
+_CAPS = {999, 999.99, -999.99, -99.99}
 _INTEGER_ENDS = {float(2**bits - less) for bits in (15, 31, 63) for less in (0, 1)}
 _INTEGER_ENDS |= {float(2**bits - 1) for bits in (16, 32, 64)}
 
@@ -28,7 +33,13 @@ def refuse_stand_ins(series: Series, reading: Reading) -> None:
             suspects.append(value)
             rest = rest[rest != value]
     found = [value for value in suspects if _stands_apart(value, rest)]
-    if found:
+    if reading.role in ("", "prices") and len(rest) and found and _CAPS.issuperset(found):
+        texts = [*reading.options.missing, *map(_text, found)]
+        reading.note(
+            f"{quoted(series.name)} reaches {_text(found[0])}, which was taken for a real price. "
+            f"If it stands for no value, give {reading.option('missing', texts)}."
+        )
+    elif found:
         rows = rows[np.isin(series.values[rows], found)]
         texts = [_text(value) for value in found]
         given = list(reading.options.missing)
@@ -79,8 +90,9 @@ def refuse_free_energy(members: Sequence[Member]) -> None:
         remedy = "Export it again, or choose other series"
         if kept and not renamed:
             remedy = f"To keep only the others, give {reading.suggest(series=kept)}"
-        raise InputError(
+        doubt(
+            reading,
             f"{series.files[0]}: the price of {listing(names)} is 0 throughout, as in an export "
             f"that has no value for it. {remedy}; if energy is free there, give "
-            f"{reading.option('missing', [*reading.options.missing, 'none'])}."
+            f"{reading.option('missing', [*reading.options.missing, 'none'])}.",
         )

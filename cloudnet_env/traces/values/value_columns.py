@@ -17,12 +17,15 @@ from cloudnet_env.traces.times.columns import holds_times
 from cloudnet_env.traces.times.timeline import Timeline
 from cloudnet_env.traces.times.timestamps import EPOCH_UNITS, from_numbers, numeric_form
 from cloudnet_env.traces.values.measures import (
+    are_codes,
+    are_surely_unlike,
     are_unlike,
+    doubt,
     likeliest,
     names_a_place,
     names_an_identifier,
 )
-from cloudnet_env.traces.values.selection import count_distinct
+from cloudnet_env.traces.values.selection import count_distinct, telling_options
 
 _CALENDAR_WORDS = {"year", "month", "day", "week", "weekday", "hour", "hr", "he", "minute", "slot"}
 _CALENDAR_WORDS |= {"period", "interval", "hourending"}
@@ -32,6 +35,7 @@ _ROW_NUMBER_NAMES = {"column1", "index", "id", "row", "no", "no.", "nr", "#", "n
 _MOST_PRICE_RATIO = 100
 # Nor is a fixed tariff this many times the others, or this many times less.
 _MOST_TARIFF_RATIO = 20
+_USUAL_PRICE = 50
 _PLACE_HEADERS = {"site", "station", "meter", "node", "zone", "region", "area", "location"}
 
 
@@ -46,9 +50,20 @@ def read_values(
     else:
         columns = _found_columns(timeline, keys, long, log, named, reading)
     limits.check_shape(table.name, 1, (int(keys.max()) + 1) * len(columns))
+    role, names = reading.role, [column.name for column in columns]
+    unchosen = role and len(columns) > 1 and not (named or options.series)
+    if unchosen and are_unlike(names, role):
+        question = _which_columns(timeline, columns, _likeliest(columns, keys, role), keys, reading)
+        doubt(reading, question, names, are_surely_unlike(names, role))
+        unchosen = False
     values = {column: read_numbers(table, column, reading) for column in columns}
-    if len(values) > 1 and not (named or options.series) and _differ_in_kind(values, reading.role):
-        raise _which_columns(timeline, columns, keys, reading, sites=False)
+    if unchosen:
+        odd = _odd_prices(values) if role == "prices" else _totals(values, role)
+        odd += [column.name for column in columns if _is_label(column, keys, long, reading)]
+        if odd:
+            likely = [name for name in names if name not in odd] or names
+            question = _which_columns(timeline, columns, likely, keys, reading)
+            doubt(reading, question, names, grave=role == "arrivals")
     return values
 
 
@@ -64,7 +79,9 @@ def _found_columns(
         numeric = [column for column in numeric if column.name == "value"][-1:]
     numeric = [column for column in numeric if not _follows_the_time(column, timeline)]
     values = [column for column in numeric if not _is_bookkeeping(column, timeline)] or numeric
-    values = [column for column in values if not _is_label(column, keys, long)] or values
+    # Among codes, ID may be Idaho or Indonesia, so it is asked about rather than left out.
+    if long or not (role and are_codes([column.name for column in values])):
+        values = [c for c in values if not _is_label(c, keys, long, reading)] or values
     if log and not (options.aggregate or values or named):
         return []
     if not values:
@@ -95,13 +112,19 @@ def _found_columns(
     if len(values) > 1 and not options.series:
         placed = any(names_a_place(column.name) for column in timeline.text_columns)
         if long or (role and (log or placed)):
-            raise _which_columns(timeline, values, keys, reading, sites=False)
-        if role and are_unlike(names, role):
-            raise _which_columns(timeline, values, keys, reading, sites=True)
+            likely = _likeliest(values, keys, role)[:1]
+            raise InputError(_which_columns(timeline, values, likely, keys, reading))
     elif role and not options.series and _is_no_measure(names[0]):
-        raise InputError(
+        doubt(
+            reading,
             f"{table.name}: its only column of numbers, {quoted(names[0])}, does not seem to hold "
-            f"{role}. If it does, give {reading.option('columns', names[0])}."
+            f"{role}. If it does, give {reading.option('columns', names[0])}.",
+        )
+    daily = not (timeline.numbered or (timeline.timestamps.wall % DAY).any())
+    if daily and len(names) in (24, 48, 96) and len({re.sub(r"\d", "", n) for n in names}) == 1:
+        reading.note(
+            f"{table.name}: {listing(names, 2)} were read as series of days. If they are the "
+            "periods of a day, head them with their numbers alone."
         )
     ignored = [c.name for c in free if c not in values and c.kind != "time"]
     if ignored and not long:
@@ -124,37 +147,53 @@ def _varies(column: Column, keys: Ints) -> bool:
 
 
 def _which_columns(
-    timeline: Timeline, columns: Sequence[Column], keys: Ints, reading: Reading, sites: bool
-) -> InputError:
-    likely = _likeliest(columns, keys, reading.role)
-    return InputError(
+    timeline: Timeline, columns: Sequence[Column], likely: list[str], keys: Ints, reading: Reading
+) -> str:
+    """The question which columns to read; or first, whether one numbers the periods of a day."""
+    periods = telling_options(timeline, timeline.timestamps.wall, keys, []).get("time_column")
+    if isinstance(periods, list) and not reading.options.time_column:
+        return (
+            f"{timeline.table.name} has many rows for each date. If {quoted(periods[1])} numbers "
+            f"the periods of a day, give {reading.suggest(time_column=periods)}."
+        )
+    return (
         f"{timeline.table.name} has several columns of numbers, which may measure different "
         f"things: {listing([column.name for column in columns], 30)}. Name each one to read, as in "
-        f"{reading.suggest(columns=likely if sites else likely[:1])}."
+        f"{reading.suggest(columns=likely)}."
     )
 
 
-def _differ_in_kind(values: dict[Column, Array], role: str) -> bool:
-    """Whether the numbers themselves show that their columns are not all sites."""
-    if role not in ("prices", "arrivals") or all(len(column.sample) < 2 for column in values):
-        return False
-    if role == "prices":
-        known = {column: np.abs(some[~np.isnan(some)]) for column, some in values.items()}
-        sizes = {
-            c: np.quantile(some, 0.75, method="lower") for c, some in known.items() if len(some)
-        }
-        usual = [size for column, size in sizes.items() if size and len(column.sample) > 1]
-        fixed = [size for column, size in sizes.items() if size and len(column.sample) == 1]
-        if not usual:
-            return False
+def _odd_prices(values: dict[Column, Array]) -> list[str]:
+    """The columns whose numbers are far larger or smaller than the likeliest prices."""
+    known = {column: np.abs(some[~np.isnan(some)]) for column, some in values.items()}
+    sizes = {c: np.quantile(some, 0.75, method="lower") for c, some in known.items() if len(some)}
+    usual = [size for column, size in sizes.items() if size and len(column.sample) > 1]
+    if not usual:
+        return []
+    likeliest_size = min(usual, key=lambda size: abs(np.log(size / _USUAL_PRICE)))
+    # Some bidding zones do stay near 0 for weeks.
+    least = likeliest_size if are_codes([column.name for column in values]) else min(usual)
+    if max(usual) > _MOST_PRICE_RATIO * least:
+        usual = [size for size in usual if 0.1 <= size / likeliest_size <= 10]
+        low, high = min(usual), max(usual)
+    else:
         low, high = min(usual) / _MOST_TARIFF_RATIO, max(usual) * _MOST_TARIFF_RATIO
-        apart = max(usual) > _MOST_PRICE_RATIO * min(usual)
-        return bool(apart or any(not low <= size <= high for size in fixed))
-    busy = [some for some in values.values() if some.any()]
-    if len(busy) < 3 or len(busy[0]) < 6:
-        return False
-    # One column is the total of the others.
-    return bool(np.allclose(sum(busy), 2 * max(busy, key=np.nansum), 1e-4, 0, equal_nan=True))
+    return [column.name for column, size in sizes.items() if size and not low <= size <= high]
+
+
+def _totals(values: dict[Column, Array], role: str) -> list[str]:
+    """The column of arrivals that is the sum of the others, if there is one."""
+    busy = {column.name: some for column, some in values.items() if some.any()}
+    if role != "arrivals" or len(busy) < 3 or len(next(iter(busy.values()))) < 6:
+        return []
+    largest = max(busy, key=lambda name: np.nansum(busy[name]))
+    total = busy.pop(largest)
+    if not np.allclose(sum(busy.values()), total, 1e-4, 0, equal_nan=True):
+        return []
+    # Where one shape is scaled for each site, as 1, 2 and 3 times, a sum is only chance.
+    part = next(iter(busy.values()))
+    scaled = np.allclose(part * np.nansum(total), total * np.nansum(part), 1e-4, 0, equal_nan=True)
+    return [] if scaled else [largest]
 
 
 def _follows_the_time(column: Column, timeline: Timeline) -> bool:
@@ -168,9 +207,11 @@ def _follows_the_time(column: Column, timeline: Timeline) -> bool:
     return len(cells) > 1 and bool(near.all())
 
 
-def _is_label(column: Column, keys: Ints, long: bool) -> bool:
+def _is_label(column: Column, keys: Ints, long: bool, reading: Reading) -> bool:
     """Whether a column is an id or a version that never changes within a series."""
     key = name_key(column.name)
+    if reading.stored and not long and key in reading.mentioned:
+        return False
     coded = key in _PLACE_HEADERS or (long and key.endswith(("id", "code", "number", "no")))
     if not (coded or names_an_identifier(column.name)) or len(keys) < 2 * (keys.max() + 1):
         return False

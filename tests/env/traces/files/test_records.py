@@ -239,3 +239,13 @@ def test_parquet_keeps_the_limits_and_needs_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(MissingExtraError, match=r"cloudnet-env\[parquet\]"):
         read_trace(path)
+
+
+def test_a_label_of_digits_names_a_series(read):
+    result = [
+        {"metric": {"code": code}, "values": [[1718582400 + 60 * i, f"{n + i}"] for i in (0, 1)]}
+        for code, n in (("200", 70), ("500", 3))
+    ]
+    trace = read(json.dumps({"status": "success", "data": {"result": result}}))
+    assert trace.names == ("200", "500")
+    assert trace.values.tolist() == [[70, 3], [71, 4]]

@@ -44,6 +44,8 @@ def read_as(save):
         ("prices", "South,South east,DE,DE-LU,Zone,Zone 2"),
         ("prices", "us-east-1,eu-central-1"),
         ("prices", "Day-ahead price Belgium,Day-ahead price France"),
+        ("prices", "Version City,Loss Creek,West Load Zone,Total Energies DC,Frankfurt 2,101"),
+        ("arrivals", "status-api,web"),
         ("arrivals", "en,de,id,ms,da,no"),
         ("arrivals", "web,api,Batch jobs,search index"),
         ("arrivals", "requests_eu,requests_us"),
@@ -68,6 +70,9 @@ def test_a_column_for_each_site_needs_no_option(read_as, role, header):
         ("prices", "DE,FR,DE_model", ["DE", "FR"]),
         ("prices", "FCR,aFRR,DK1", ["DK1"]),
         ("prices", "system_price_da,total_lmp_da,congestion_price_da", ["total_lmp_da"]),
+        ("prices", "Energy Component,Locational Marginal Price", ["'Locational Marginal Price'"]),
+        ("prices", "Price Zone A,Load Zone A", ["'Price Zone A'"]),
+        ("prices", "prévision,prix", ["prix"]),
         ("prices", "DA,RT", ["DA"]),
         ("prices", "publish_time,revision,price", ["price"]),
         ("prices", "TOTALDEMAND,RRP", ["RRP"]),
@@ -118,6 +123,7 @@ def test_kinds_of_row_are_not_sites(read_as):
     [
         "-9999",
         "-999.9",
+        "-9998",
         "-99999.00",
         "9999",
         "99999.99",
@@ -172,3 +178,45 @@ def test_a_price_of_0_throughout_is_no_free_energy(read_as):
     assert read_as("arrivals", hourly("a,b", lambda h: f"{h},0")).names == ("a", "b")
     with pytest.raises(InputError, match="0 throughout"):
         read_as("prices", hourly("a", lambda h: 0))
+
+
+@pytest.mark.parametrize(
+    ("role", "header", "write"),
+    [
+        ("prices", "NO4,DE-LU", lambda h: f"0.{h + 1},{90 + h}"),
+        ("prices", "Paris,Version City", lambda h: f"{40 + h},80"),
+        ("prices", "a,b", lambda h: f"{-500 if h < 5 else h},{0 if h < 7 else 30}"),
+        ("arrivals", "a,b,c", lambda h: f"{h + 1},{2 * h + 2},{3 * h + 3}"),
+    ],
+)
+def test_unusual_numbers_of_real_sites_need_no_option(read_as, role, header, write):
+    assert read_as(role, hourly(header, write)).names == tuple(header.split(","))
+
+
+@pytest.mark.parametrize(
+    ("role", "last", "write"),
+    [
+        ("prices", "ID", lambda h: 17),
+        ("prices", "ID", lambda h: 70001 + 3 * h),
+        ("prices", "Kurs", lambda h: 1.08),
+        ("arrivals", "Gesamt", lambda h: 70 + h + h * h),
+    ],
+)
+def test_the_hint_leaves_out_only_the_odd_column(read_as, role, last, write):
+    rows = hourly(f"DE,FR,{last}", lambda h: f"{30 + h},{40 + h * h},{write(h)}")
+    with pytest.raises(InputError, match=rf"as in --{role}-column DE --{role}-column FR\.$"):
+        read_as(role, rows)
+
+
+def test_numbered_periods_are_asked_about_before_the_columns(read_as):
+    rows = ["受渡日,時刻コード,約定総量(kWh),東京(円/kWh)"]
+    rows += [f"2024/06/17,{n},{17_000_000 + n},{10 + n / 4}" for n in range(1, 49)]
+    hints = r"time-column 受渡日 --prices-time-column 時刻コード(?s:.*)-column '東京\(円/kWh\)'\.$"
+    with pytest.raises(InputError, match=hints):
+        read_as("prices", rows)
+
+
+def test_a_price_at_a_market_s_cap_is_real(read):
+    trace = read(hourly("v", lambda h: 999.99 if h == 2 else 40))
+    assert trace.values[2, 0] == 999.99
+    assert "missing='999.99'" in " ".join(trace.notes)
