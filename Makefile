@@ -3,7 +3,7 @@ PYTHON ?= python3
 RUN := .venv-run
 DEV := .venv
 
-.PHONY: compare test lint examples wheel oldest benchmark
+.PHONY: compare test lint examples docs wheel oldest benchmark
 
 compare: $(RUN)/installed
 	$(RUN)/bin/cloudnet compare $(ARGS)
@@ -19,6 +19,10 @@ lint: $(DEV)/installed
 
 examples: $(DEV)/installed
 	$(DEV)/bin/python scripts/run_examples.py README.md docs/*.md
+
+# The site, with the notebooks run for their output. A warning is an error.
+docs: $(DEV)/installed
+	$(DEV)/bin/python -m sphinx --quiet --fresh-env --fail-on-warning --keep-going docs build/docs/html
 
 wheel: $(DEV)/installed
 	$(DEV)/bin/python scripts/check_install.py
