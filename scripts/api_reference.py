@@ -22,6 +22,11 @@ PAGES = {
     "agents": "Agents",
     "cloudnet_lab": "Experiments",
 }
+# These can have no docstring.
+CONSTANTS = {
+    "agents.AGENTS": "The class of each built-in agent, by the name that `make_agent` takes.",
+    "cloudnet_env.__version__": "The number of the release, as a string.",
+}
 SECTIONS = ("Args:", "Attributes:", "Returns:", "Yields:", "Raises:")
 
 
@@ -54,17 +59,13 @@ def entries() -> list[Entry]:
 def _members(cls: type, names: list[str], classes: set[type]) -> Iterator[Entry]:
     """The methods and properties of a class, but those that a listed base describes already."""
     for name in names:
-        member = inspect.getattr_static(cls, name, None)
-        if not hasattr(member, "__get__"):
+        if not hasattr(inspect.getattr_static(cls, name, None), "__get__"):
             continue
-        value = getattr(cls, name)
-        inherited = (getattr(base, name, None) for base in cls.__mro__[1:] if base in classes)
-        if not any(_is_described_by(value, other) for other in inherited if other is not None):
+        owners = [base for base in cls.__mro__ if name in vars(base)]
+        owner = next((base for base in owners if getattr(base, name).__doc__), cls)
+        if not any(owner in base.__mro__ for base in cls.__mro__[1:] if base in classes):
+            value = getattr(owner, name)
             yield Entry("method" if callable(value) else "property", name, value)
-
-
-def _is_described_by(member: Any, inherited: Any) -> bool:
-    return not member.__doc__ or member.__doc__ == inherited.__doc__
 
 
 def page_of(name: str) -> str:
@@ -75,9 +76,10 @@ def page_of(name: str) -> str:
 def directives(entry: Entry) -> str:
     """The reStructuredText of an entry."""
     module, _, name = entry.name.rpartition(".")
-    text = f".. currentmodule:: {module}\n\n.. auto{entry.kind}:: {name}\n"
+    text = f".. currentmodule:: {module}\n\n"
     if entry.kind == "data":
-        return f"{text}   :no-value:\n"
+        return f"{text}.. data:: {name}\n\n   {CONSTANTS[entry.name]}\n"
+    text += f".. auto{entry.kind}:: {name}\n"
     text += "   :show-inheritance:\n" * (entry.kind == "class")
     return text + "".join(f"\n   .. auto{each.kind}:: {each.name}\n" for each in entry.members)
 
