@@ -9,7 +9,14 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
-from types import CodeType, FunctionType, GeneratorType, ModuleType
+from types import (
+    BuiltinMethodType,
+    CodeType,
+    FunctionType,
+    GeneratorType,
+    MethodWrapperType,
+    ModuleType,
+)
 from typing import Any
 
 import numpy as np
@@ -20,6 +27,8 @@ from cloudnet_env.errors import InputError
 CONTAINERS = (np.ndarray, list, dict, set, bytearray, deque)
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 SCALARS = (str, bytes, int, float, complex, type(None), np.generic)
+# As a callback, such a method only carries values out of a run.
+WRITE_ONLY = ("append", "add", "extend", "write")
 STATELESS = ("agents", "cloudnet_env", "cloudnet_lab", "abc", "builtins", "typing", "torch")
 
 
@@ -84,8 +93,8 @@ def shared_state(cls: type, parameters: Mapping[str, Any]) -> dict[str, str]:
         parameters: as the user gave them.
 
     Returns:
-        A digest by name: of the class's attributes, and of the global and enclosed variables that
-        its methods and any functions among the parameters use.
+        A digest by name: of the class's attributes, and of the variables, defaults and attributes
+        that its methods and any functions among the parameters use.
     """
     found: dict[str, Any] = {}
     functions = [getattr(value, "func", value) for value in parameters.values()]
@@ -141,6 +150,13 @@ def _copied(value: Any, memo: dict[int, Any]) -> tuple[Any, bool]:
     """A deep copy of as much as can be copied, and whether that is all of it."""
     if isinstance(value, ModuleType) or type(value) is object:
         return value, True
+    if (
+        isinstance(value, BuiltinMethodType | MethodWrapperType)
+        and value.__name__ not in WRITE_ONLY
+    ):
+        # `deepcopy` would leave a built-in method bound to the shared object.
+        owner, is_whole = _copied(value.__self__, memo)
+        return value if owner is value.__self__ else getattr(owner, value.__name__), is_whole
     # A copy that fails leaves half-made objects in its memo.
     trial = dict(memo)
     try:
@@ -162,6 +178,10 @@ def _variables(function: FunctionType) -> Iterator[tuple[str, Any]]:
             if isinstance(inner, CodeType):
                 yield from names(inner)
 
+    for key, parameter in inspect.signature(function).parameters.items():
+        yield f"{function.__name__}'s default {key}", parameter.default
+    for key, value in vars(function).items():
+        yield f"{function.__name__}.{key}", value
     for name in set(names(function.__code__)) & function.__globals__.keys():
         yield name, function.__globals__[name]
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):

@@ -1,3 +1,4 @@
+import random
 import threading
 from types import SimpleNamespace
 
@@ -107,6 +108,29 @@ class Calls(Given):
         return self.w()
 
 
+def remembers():
+    return remembers.kept
+
+
+remembers.kept = [1.0]
+
+
+@pytest.mark.parametrize("method", [random.Random(0).random, iter(range(99)).__next__])
+def test_a_built_in_method_gets_its_own_object_and_a_callback_does_not(method):
+    class Draws(Grows):
+        def __init__(self, problem, draw, log):
+            super().__init__(problem)
+            self.draw, self.log = draw, log
+
+        def level(self):
+            self.log(value := self.draw())
+            return [value]
+
+    log = []
+    compare("iid", [(Draws, {"draw": method, "log": log.append})], seeds=2, **SMALL)
+    assert len(set(log)) == 6 and log[:6] == log[6:]
+
+
 def enclosing():
     kept = [1.0]
     return lambda: kept
@@ -114,7 +138,13 @@ def enclosing():
 
 @pytest.mark.parametrize(
     ("agent", "name"),
-    [(UsesGlobal, "GLOBAL"), (Counts, "Counts.runs"), ((Calls, {"w": enclosing()}), "kept")],
+    [
+        (UsesGlobal, "GLOBAL"),
+        (Counts, "Counts.runs"),
+        ((Calls, {"w": enclosing()}), "kept"),
+        ((Calls, {"w": lambda kept=[1.0]: kept}), "<lambda>'s default kept"),
+        ((Calls, {"w": remembers}), "remembers.kept"),
+    ],
 )
 def test_state_that_cannot_be_copied_is_named(agent, name):
     assert f"a: its runs share {name}," in str(compare("iid", {"a": agent}, seeds=2, **SMALL))
