@@ -1,4 +1,4 @@
-"""The files that a user's code opens for itself, seen through Python's audit hook."""
+"""The files that a user's code opens and the folders that it lists, seen through Python's audit hook."""
 
 import hashlib
 import importlib.util
@@ -11,10 +11,14 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from cloudnet_lab.sweeps.own_code.sources import OURS, is_installed, module_files
+from cloudnet_lab.sweeps.own_code.sources import OURS, is_installed, module_files, top_level
 
 # The SHA-256 of each file by its path, or None where there was no such file.
 Digests = dict[str, str | None]
+# As a file's name, this stands for the names in its folder.
+LISTING = "*"
+# These list a folder for their caller. Any other library does so for its own ends.
+LISTERS = ("glob", "os", "pathlib")
 NOT_DATA = (
     *("/proc/", "/sys/", "/dev/"),
     *(str(Path(__file__).parents[3] / package) + os.sep for package in OURS),
@@ -59,19 +63,23 @@ class ReadLog:
             self._written.add(path)
         if flags & (os.O_WRONLY | os.O_APPEND) or path in self._written:
             return
-        state: object = None
-        with suppress(OSError):
-            status = os.stat(path)
-            state = path, status.st_ino, status.st_size, status.st_mtime_ns
-        if state not in self._digests:
-            self._digests[state] = file_digest(path)
+        digest = self._digest(path)
         for frame in frames:
             namespace = frame.f_globals
-            self._by_reader.setdefault(namespace.get("__name__", ""), {})[path] = self._digests[
-                state
-            ]
+            self._by_reader.setdefault(namespace.get("__name__", ""), {})[path] = digest
             if frame.f_code.co_name == "<module>":
-                made_from(namespace.get("__spec__"))[os.path.abspath(path)] = self._digests[state]
+                made_from(namespace.get("__spec__"))[os.path.abspath(path)] = digest
+
+    def _digest(self, path: str) -> str | None:
+        """`file_digest`, which reads a file again only once it has changed."""
+        try:
+            status = os.stat(path)
+        except OSError:
+            return file_digest(path)
+        state = path, status.st_ino, status.st_size, status.st_mtime_ns
+        if state not in self._digests:
+            self._digests[state] = file_digest(path)
+        return self._digests[state]
 
 
 _LOGS: list[ReadLog] = []
@@ -109,12 +117,16 @@ def file_digest(path: str) -> str | None:
     """The SHA-256 of a file, or None if it is not a plain file that can be read.
 
     Args:
-        path: the file's.
+        path: the file's, or a folder's with `LISTING` after it.
 
     Returns:
         The digest in hexadecimal, or None.
     """
+    folder, name = os.path.split(path)
     with suppress(OSError):
+        if name == LISTING:
+            names = sorted(set(os.listdir(folder)) - {"__pycache__"})
+            return hashlib.sha256(os.fsencode("/".join(names))).hexdigest()
         if os.path.isfile(path):
             with open(path, "rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
@@ -140,10 +152,12 @@ def _install_hook() -> None:
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    if not _LOGS or event not in ("open", "sqlite3.connect"):
+    if not _LOGS or event not in ("open", "sqlite3.connect", "os.listdir", "os.scandir"):
         return
+    lists = event.startswith("os.")
     try:
-        path = os.fsdecode(arguments[0])
+        path = os.fsdecode(arguments[0] or os.curdir)
+        path = os.path.join(path, LISTING) if lists else path
         if "__pycache__" in path:
             path = importlib.util.source_from_cache(path)
     except (TypeError, ValueError):
@@ -154,11 +168,21 @@ def _audit(event: str, arguments: tuple[Any, ...]) -> None:
     while frame and not str(frame.f_globals.get("__name__")).startswith("cloudnet_lab.sweeps"):
         frames.append(frame)
         frame = frame.f_back
+    if lists and not _asked_by_user(frames):
+        return
     if any(_may_be_own(each.f_globals) for each in frames):
         for log in _LOGS:
             log.add(path, arguments[2] if event == "open" else os.O_RDONLY, frames)
 
 
+def _asked_by_user(frames: list[FrameType]) -> bool:
+    """Whether the innermost call, but for those of `LISTERS`, is in the user's code."""
+    for namespace in (frame.f_globals for frame in frames):
+        if top_level(str(namespace.get("__name__"))) not in LISTERS:
+            return _may_be_own(namespace) and not is_installed(namespace.get("__file__") or "")
+    return False
+
+
 def _may_be_own(namespace: dict[str, Any]) -> bool:
-    name = str(namespace.get("__name__")).partition(".")[0]
+    name = top_level(str(namespace.get("__name__")))
     return name not in OURS and name not in sys.stdlib_module_names

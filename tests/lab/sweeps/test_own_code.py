@@ -65,6 +65,8 @@ WAYS = {
         "pass",
         "rate()",
     ),
+    "newest file": ("import glob", "pass", "float(open(max(glob.glob('rates/*'))).read())"),
+    "count of files": ("from pathlib import Path", "pass", "1 / len([*Path('rates').iterdir()])"),
     "file in a dict": ("KEPT = {}", f"KEPT or KEPT.update(rate={READ})", "KEPT['rate']"),
 }
 # The first run leaves these in memory, where a second sweep of that process takes them as new.
@@ -99,6 +101,7 @@ def set_rate(rate):
         {
             "config.py": CONFIG.format(rate=rate),
             "rate.txt": str(rate),
+            f"rates/{1 / rate}": str(rate),
             "kit/__init__.py": "",
             "kit/base.py": f"RATE = {rate}",
             "kit/inner/__init__.py": "",
