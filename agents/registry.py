@@ -79,7 +79,14 @@ def make_agent(name: str | type, env: gym.Env, **parameters: Any) -> Agent:
 
 
 def agent_class(name: str | type) -> type:
-    """The class of a registered name or of `"module.Class"`, which may be in the current folder."""
+    """The class of a registered name or of `"module.Class"`, which may be in the current folder.
+
+    Args:
+        name: a key of `AGENTS`, the path of a class, or a class.
+
+    Returns:
+        The class, once it is seen to have `reset`, `act` and `observe`.
+    """
     if isinstance(name, str) and name in AGENTS:
         return AGENTS[name]
     if isinstance(name, type):
@@ -97,12 +104,27 @@ def agent_class(name: str | type) -> type:
 
 
 def is_clairvoyant(agent: object) -> bool:
-    """Whether an agent, or its class, is handed the future."""
+    """Whether an agent, or its class, is handed the future.
+
+    Args:
+        agent: an agent or a class.
+
+    Returns:
+        Its `clairvoyant` attribute, or False if it has none.
+    """
     return bool(getattr(agent, "clairvoyant", False))
 
 
 def check_parameters(cls: type, parameters: dict[str, Any]) -> int:
-    """Refuse names that `cls` lacks or needs. Returns how many of (problem, foresight) it takes."""
+    """Refuse names that `cls` lacks or needs.
+
+    Args:
+        cls: an agent's class.
+        parameters: the keywords for its constructor.
+
+    Returns:
+        How many of (problem, foresight) it takes before them.
+    """
     leading = (1 + is_clairvoyant(cls)) * bool(parameters_of(cls))
     check_keywords(f"{cls.__name__} parameter", cls, parameters, skip=leading)
     return leading
@@ -111,7 +133,17 @@ def check_parameters(cls: type, parameters: dict[str, Any]) -> int:
 def build_agent(
     cls: type, scenario: Scenario, foresight: Foresight, parameters: dict[str, Any]
 ) -> Agent:
-    """Call `cls(problem, **parameters)`, with `foresight` second if the class is clairvoyant."""
+    """Call `cls(problem, **parameters)`, with `foresight` second if the class is clairvoyant.
+
+    Args:
+        cls: an agent's class.
+        scenario: what it is to play.
+        foresight: gives the episode that is being played.
+        parameters: the keywords for its constructor.
+
+    Returns:
+        A fresh agent.
+    """
     if is_clairvoyant(cls) and scenario.adaptive:
         raise InputError(
             f"{cls.__name__} is clairvoyant, and scenario {scenario.name!r} has no future to "

@@ -150,10 +150,14 @@ class ConvexProblem(Problem):
         return self.minimise(lagrangian, self.domain.first_guess)
 
     def minimise(self, objective: Callable[[Array], tuple[Array, Array]], start: Array) -> Array:
-        """The best x (n,) in X for a convex function, searched for from `start` (n,).
+        """The best x in X for a convex function.
 
         Args:
             objective: from x (1, n) to its value (1,) and its gradient (1, n).
+            start: (n,), which need not be in X.
+
+        Returns:
+            x, (n,).
         """
         none = np.empty((1, 0)), np.empty((1, 0, self.action_size))
         best, _ = solve(
@@ -162,12 +166,26 @@ class ConvexProblem(Problem):
         return best.x[0]
 
     def optimum(self, thetas: Array) -> Optimum:
-        """The best actions (S, n) for S slots' θ with Σ g ≤ 0, and the shortfall a slot."""
+        """The best actions for some slots, with Σ g ≤ 0.
+
+        Args:
+            thetas: (S, ...), a row a slot.
+
+        Returns:
+            The actions (S, n) with their multipliers (m,), and the shortfall a slot.
+        """
         start = self.domain.first_guess[None].repeat(len(thetas), 0)
         return solve(lambda x: self.functions.evaluate(x, thetas), self.domain, start)
 
     def static_optimum(self, thetas: Array) -> Optimum:
-        """The best action (1, n) with g ≤ 0 for every slot's θ, and its shortfall at the worst."""
+        """The best single action, with g ≤ 0 in every slot.
+
+        Args:
+            thetas: (S, ...), a row a slot.
+
+        Returns:
+            The action (1, n) with its multipliers (m,), and its shortfall in the worst slots.
+        """
         rows, start = np.arange(self.constraint_size), self.domain.first_guess[None]
 
         def mean_cost_and_all_constraints(x: Array) -> Values:
@@ -190,7 +208,14 @@ class ConvexProblem(Problem):
         return solve(mean_cost_and_worst_constraints, self.domain, start, sqp_failed=True)
 
     def slot_optima(self, thetas: Array) -> list[Optimum]:
-        """The `optimum` of each slot's θ alone."""
+        """The `optimum` of each slot's θ alone.
+
+        Args:
+            thetas: (S, ...), a row a slot.
+
+        Returns:
+            For each, its action (1, n) with its multipliers (m,), and its shortfall.
+        """
         evaluate, start = self.functions.evaluate, self.domain.first_guess[None]
 
         def of_slots(x: Array, which: Indices) -> Values:

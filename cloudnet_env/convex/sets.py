@@ -26,7 +26,14 @@ class Domain(ABC):
 
     @abstractmethod
     def project(self, points: Array) -> Array:
-        """The nearest point of the set to each of `points` (..., n), as a new array."""
+        """The nearest point of the set to each point, as a new array.
+
+        Args:
+            points: (..., n).
+
+        Returns:
+            Points of the set, (..., n).
+        """
 
     @cached_property
     def diameter(self) -> float:

@@ -100,7 +100,14 @@ class OnlineProgram(Quadratic):
 
 
 def regression(layout: RegressionLayout) -> Scenario:
-    """Least squares on [0, 5]¹⁰, with two random budgets that are new in each slot."""
+    """Least squares on [0, 5]¹⁰, with two random budgets that are new in each slot.
+
+    Args:
+        layout: its horizon.
+
+    Returns:
+        The scenario.
+    """
     shape = (SAMPLES + BUDGETS, FEATURES + 1)
     problem = QuadraticProblem(Regression(), Box(0, [5] * FEATURES), shape, layout.horizon, 0, 0)
     return Scenario("regression", problem, _regression_slots)
@@ -116,12 +123,26 @@ def _regression_slots(rng: np.random.Generator, horizon: int) -> dict[str, Array
 
 
 def online_lp(layout: ProgramLayout) -> Scenario:
-    """A linear cost on [0, 1]², with three fixed constraints."""
+    """A linear cost on [0, 1]², with three fixed constraints.
+
+    Args:
+        layout: its horizon, and the seed of A and b.
+
+    Returns:
+        The scenario.
+    """
     return _online_program("online-lp", layout, quadratic=False)
 
 
 def online_qp(layout: ProgramLayout) -> Scenario:
-    """A strongly convex cost on [0, 1]², with the constraints of `online-lp`."""
+    """A strongly convex cost on [0, 1]², with the constraints of `online-lp`.
+
+    Args:
+        layout: its horizon, and the seed of A and b.
+
+    Returns:
+        The scenario.
+    """
     return _online_program("online-qp", layout, quadratic=True)
 
 

@@ -12,6 +12,7 @@ from cloudnet_lab.reporting.table import markdown_text
 from cloudnet_lab.reporting.text import number
 from cloudnet_lab.result import Result
 from cloudnet_lab.running.conventions import VIRTUAL_QUEUE, Column
+from cloudnet_lab.running.progress import note
 from cloudnet_lab.running.spec import AgentSpec, agent_specs
 from cloudnet_lab.running.statistics import estimate
 
@@ -48,7 +49,7 @@ def leaderboard(
         workers: processes to use.
 
     Returns:
-        The table and its notes, as Markdown.
+        The table and its notes, as Markdown. Any caveats go to standard error.
     """
     specs, chosen = agent_specs(agents), seed_list(seeds)
     # Build each agent for each scenario now, so that a mistake shows before any time is spent.
@@ -63,6 +64,9 @@ def leaderboard(
             columns.append(
                 compare(scenario, playing, runs, limit=limit, workers=workers, progress=True)
             )
+    for result in columns:
+        for text in result.caveats:
+            note(f"On {result.scenario}: {text}")
     return _markdown(columns, specs, [s.name for s in scenarios if s.adaptive], len(chosen))
 
 
@@ -105,7 +109,6 @@ def _markdown(
             if count := agent.measures.get("solver_fallbacks", np.zeros(1)).sum():
                 where = f"{markdown_text(label)} on {markdown_text(result.scenario)}"
                 notes.append(f"The solver of {where} failed in {number(count)} slots.")
-        notes += [markdown_text(f"On {result.scenario}: {text}") for text in result.caveats]
     return "\n".join([*(f"| {' | '.join(row)} |" for row in rows), "", *notes])
 
 

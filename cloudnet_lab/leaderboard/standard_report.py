@@ -13,7 +13,6 @@ from cloudnet_lab.leaderboard.search import MOST_SETTINGS, SEEDS
 from cloudnet_lab.leaderboard.standard import CLAIM, PUBLISHED, SEARCHED, Board, claim_row, row
 from cloudnet_lab.reporting import style
 from cloudnet_lab.reporting.folders import staged, write_editable
-from cloudnet_lab.reporting.plots import from_zero
 from cloudnet_lab.reporting.ranking import CLAIRVOYANT_NOTE, cell, on_frontier, with_margin
 from cloudnet_lab.reporting.table import Table
 from cloudnet_lab.reporting.text import number, slug, write_csv
@@ -65,7 +64,14 @@ def _title(board: Board, subject: str) -> str:
 
 
 def board_table(board: Board) -> Table:
-    """Each method at both of its settings, in order of penalised cost after the search."""
+    """Each method at both of its settings, in order of penalised cost after the search.
+
+    Args:
+        board: one problem's runs.
+
+    Returns:
+        A row for each method and setting, with notes on how to read them.
+    """
     result, rows, horizon = board.result, [], board.result.setting["horizon"]
     causal = {k: point for k, point in _points(board).items() if not result[k].clairvoyant}
     frontier = on_frontier(causal)
@@ -104,7 +110,14 @@ def _notes(board: Board) -> list[str]:
 
 
 def claim_table(board: Board) -> Table:
-    """COLDQ's violation against RECOO's, at that paper's settings and at equal steps."""
+    """COLDQ's violation against RECOO's, at that paper's settings and at equal steps.
+
+    Args:
+        board: one that `has_claim`.
+
+    Returns:
+        A row for each entry of `CLAIM`. Its percentages are paired by seed.
+    """
     rows, horizon = [], board.result.setting["horizon"]
     for steps, alphas in CLAIM.items():
         coldq, recoo = (
@@ -141,7 +154,14 @@ def tables(board: Board) -> dict[str, Table]:
 
 
 def frontier_figure(board: Board) -> Figure:
-    """Cost against hard violation. A line leads from the published steps to the searched ones."""
+    """Cost against hard violation. A line leads from the published steps to the searched ones.
+
+    Args:
+        board: one problem's runs.
+
+    Returns:
+        The figure.
+    """
     result, points = board.result, _points(board)
     methods = {m: labels for m in board.trials if (labels := _labels(board, m))}
     styles = style.line_styles({m: result[labels[0]].clairvoyant for m, labels in methods.items()})
@@ -156,7 +176,11 @@ def frontier_figure(board: Board) -> Figure:
         axes.plot(x, y, color=colour, linewidth=0.6, linestyle=":")
         axes.plot(x[0], y[0], marker, color=colour, markerfacecolor="white", markersize=8)
         handles += axes.plot(x[1:], y[1:], marker, color=colour, markersize=5, zorder=3)
-    from_zero(axes, "x", np.array([x for x, _ in points.values()]))
+    if violations := [x for x, _ in points.values() if x > 0]:
+        # Searched steps violate thousands of times less than published ones, or not at all.
+        least = 10 ** np.floor(np.log10(max(min(violations), 1e-5 * max(violations))))
+        axes.set_xscale("symlog", linthresh=least, linscale=0.5)
+        axes.set_xlim(-0.3 * least, 2 * max(violations))
     style.tidy(axes, "hard violation", "cost per slot", style.literal(result.scenario))
     axes.xaxis.set_major_formatter(FuncFormatter(style.short_number))
     keys = [
