@@ -1,5 +1,6 @@
 """From rows of cells to a table: where the header is, and what belongs under it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from cloudnet_env.traces import limits
 from cloudnet_env.traces.files.cells import Kind, kind_of, name_key, names_a_time, tidy
 from cloudnet_env.traces.files.table import JOINT, Column, Row, Table
 from cloudnet_env.traces.files.unpivoting import numbers_its_columns, times_in_header, unpivoted
-from cloudnet_env.traces.reading import Reading, counted
+from cloudnet_env.traces.reading import Reading, counted, listing, quoted
 
 HEAD_ROWS = 200
 _HEAD_COLUMNS = 60
@@ -59,6 +60,7 @@ def build_table(
     data: Iterator[Row] = chain(body, rest)
     title, times = times_in_header(header, body[-1][1])
     if times:
+        _refuse_half_known(name, header, times)
         reading.note(f"{name} has its times along the header, and a value under each.")
         limits.check_shape(name, 1, row_count if title == "slot" else 1)
         data = unpivoted(data, times, len(header))
@@ -66,6 +68,17 @@ def build_table(
     titles = [tidy(" ".join(cells)) for _, cells in above + head[:first]]
     table = table_under(name, header, data, reading, delimiter)
     return replace(table, titles=titles, transposed=bool(times))
+
+
+def _refuse_half_known(name: str, header: Sequence[str], times: dict[int, str]) -> None:
+    """Stop where as many other columns are numbered too, such as each hour's later quarters."""
+    others = [cell for i, cell in enumerate(header) if i not in times and re.search(r"\d", cell)]
+    if len(others) >= max(20, len(times) - 2):
+        raise InputError(
+            f"{name} has times along its header, such as {quoted(header[min(times)])}, but also "
+            f"{listing(others, 3)}. Keep the columns of one measure, and head each with its time "
+            "of day, such as 00:15."
+        )
 
 
 def table_under(
@@ -192,7 +205,7 @@ def _gather(
     chunks: list[list[str]] = [[] for _ in header]
     numbers, total, size = [], 0, 0
     while batch := list(islice(rows, max(1, _CHUNK_CELLS // width))):
-        kept = []
+        kept, kept_numbers = [], []
         for number, cells in batch:
             if cells[0].startswith("#") and _is_comment(cells):
                 continue
@@ -200,14 +213,15 @@ def _gather(
                 cells = _fitted(name, number, cells, width, reading)
             # Files that were glued end to end repeat their header.
             if cells[-1] != header[-1] or list(map(name_key, cells)) != header_keys:
-                kept.append((number, cells))
+                kept.append(cells)
+                kept_numbers.append(number)
         if kept:
             total += len(kept)
             limits.check_shape(name, total, width)
-            numbers.append(np.array([number for number, _ in kept], dtype=np.int64))
-            by_column = zip(*(cells for _, cells in kept), strict=True)
-            for column, run in zip(chunks, by_column, strict=True):
-                column.append(JOINT.join(run))
+            numbers.append(np.array(kept_numbers, dtype=np.int64))
+            every = list(chain.from_iterable(kept))
+            for i, column in enumerate(chunks):
+                column.append(JOINT.join(every[i::width]))
             # A row's labels are repeated for each time along the header.
             size += sum(len(column[-1]) for column in chunks)
             limits.check_size(name, size, size)

@@ -49,7 +49,9 @@ def cell_text(value: object) -> str:
 
 def _some_filled(cells: Iterable[str]) -> list[str]:
     """An even sample of the cells that are not blank."""
-    filled = [cell for cell in map(str.strip, cells) if cell.lower() not in BLANKS]
+    filled = list(map(str.strip, cells))
+    if not BLANKS.isdisjoint(map(str.lower, filled)):
+        filled = [cell for cell in filled if cell.lower() not in BLANKS]
     return filled[:: 1 + len(filled) // _SAMPLE]
 
 

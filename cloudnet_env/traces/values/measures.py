@@ -50,13 +50,15 @@ _LONE_WORDS = frozenset(_LONE.split())
 _COMPASS = {"north", "south", "east", "west", "central"}
 _SIGNS = {"€": "eur", "$": "usd", "£": "gbp", "%": "percent"}
 _CURRENCIES = {"eur", "usd", "gbp", "dkk", "sek", "nok", "chf", "pln", "czk", "aud", "cad"}
-_PRICE = {"price", "preis", "lmp", "lbmp", "rrp", "spot", "cost"}
-_PRICE |= {"prix", "precio", "prezzo", "prijs", "pris", "cena"}
+_PLAIN_PRICE = {"price", "preis", "prix", "precio", "prezzo", "prijs", "pris", "cena"}
+_PLAIN_PRICE |= {"lmp", "lbmp", "rrp"}
+_PRICE = _PLAIN_PRICE | {"spot", "cost"}
 _QUANTITY = {"demand", "volume", "quantity", "load", "generation", "consumption"}
 _WORK = {"demand", "load", "consumption", "requests", "bytes", "tokens", "count", "views"}
 # By role: the terms that name what is wanted, and those that name something else.
 _WANTED = {"prices": _PRICE, "arrivals": _WORK, "carbon": {"intensity", "emission"}}
-_FOREIGN = {"prices": _QUANTITY | {"forecast"}, "arrivals": _PRICE, "carbon": _QUANTITY | _PRICE}
+# Carbon may be named after the files of prices, and "spot" is a kind of instance too.
+_FOREIGN = {"prices": _QUANTITY | {"forecast"}, "arrivals": _PLAIN_PRICE, "carbon": _QUANTITY}
 _ASIDE = {"forecast", "reserve", "congestion", "loss", "losses", "imbalance"}
 _SURE_TERMS = {*_SURE_STEMS.split(), *_CURRENCIES, "total", "sum", "all", "fcst", "pred", "lag"}
 _SURE_TERMS |= {"mcc", "mlc", "mec", "errors", "cpu"}
@@ -125,12 +127,11 @@ def are_surely_unlike(names: Sequence[str], role: str) -> bool:
     terms = terms_of(names)
     every = frozenset().union(*terms)
     apart = every - every.intersection(*terms)
-    foreign = {"price"} if role == "arrivals" else _QUANTITY | {"forecast"}
     return bool(
-        every & foreign
+        every & _FOREIGN.get(role, set())
         or apart & _SURE_TERMS
         or any(term[0] == "[" for term in apart)
-        or (apart & _PRICE - {"spot", "cost"} and not all(own & _PRICE for own in terms))
+        or (apart & _PLAIN_PRICE and not all(own & _PRICE for own in terms))
     )
 
 

@@ -158,8 +158,8 @@ def _which_columns(
         )
     return (
         f"{timeline.table.name} has several columns of numbers, which may measure different "
-        f"things: {listing([column.name for column in columns], 30)}. Name each one to read, as in "
-        f"{reading.suggest(columns=likely)}."
+        f"things: {listing([column.name for column in columns], 30)}. Name each one to read (all, "
+        f"if each is a site), as in {reading.suggest(columns=likely)}."
     )
 
 

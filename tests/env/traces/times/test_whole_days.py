@@ -50,6 +50,19 @@ def test_numbered_sites_stay_series(read, names):
 
 
 @pytest.mark.parametrize(
+    "names",
+    [
+        [f"Hour {h} Q{quarter}" for h in ENDS for quarter in (1, 2, 3, 4)],
+        [f"{h:02}.{minute}" for h in STARTS for minute in ("00", "30")],
+        [f"{measure}_h{h}" for measure in ("price", "volume") for h in ENDS],
+    ],
+    ids=lambda names: names[1],
+)
+def test_a_header_is_never_read_in_part(refusal, names):
+    assert "head each with its time of day" in refusal(by_day(names))
+
+
+@pytest.mark.parametrize(
     "clocks",
     [[f"{h % 12 or 12} {'AP'[h > 11]}M" for h in STARTS], [f"{h % 24:02}:00" for h in ENDS]],
 )

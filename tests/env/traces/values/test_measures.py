@@ -46,6 +46,8 @@ def read_as(save):
         ("prices", "Day-ahead price Belgium,Day-ahead price France"),
         ("prices", "Version City,Loss Creek,West Load Zone,Total Energies DC,Frankfurt 2,101"),
         ("arrivals", "status-api,web"),
+        ("arrivals", "spot_eu,spot_us"),
+        ("carbon", "price_DE,price_FR"),
         ("arrivals", "en,de,id,ms,da,no"),
         ("arrivals", "web,api,Batch jobs,search index"),
         ("arrivals", "requests_eu,requests_us"),
