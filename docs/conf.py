@@ -17,6 +17,9 @@ nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
+nb_merge_streams = True
+# It would turn the two hyphens of a flag into a dash.
+smartquotes = False
 
 default_role = "code"
 autodoc_typehints = "none"

@@ -15,13 +15,7 @@ import typer.main
 from cloudnet_lab.cli import app as command_line
 
 # A name goes on the page of the longest of these that its path starts with.
-PAGES = {
-    "cloudnet_env": "Environment and scenarios",
-    "cloudnet_env.convex": "Convex problems",
-    "cloudnet_env.learning": "Learning",
-    "agents": "Agents",
-    "cloudnet_lab": "Experiments",
-}
+PAGES = ("cloudnet_env", "cloudnet_env.convex", "cloudnet_env.learning", "agents", "cloudnet_lab")
 # These can have no docstring.
 CONSTANTS = {
     "agents.AGENTS": "The class of each built-in agent, by the name that `make_agent` takes.",
@@ -49,7 +43,9 @@ def entries() -> list[Entry]:
     for name in sorted(shortest.values(), key=lambda name: (name.count("."), name.lower())):
         value = values[name]
         if isinstance(value, type):
-            members = [*listed[name].get("attributes", ()), *listed[name].get("methods", ())]
+            members = [
+                m for k in ("attributes", "methods") for m in sorted(listed[name].get(k, ()))
+            ]
             found.append(Entry("class", name, value, tuple(_members(value, members, classes))))
         else:
             found.append(Entry("function" if callable(value) else "data", name, value))
@@ -69,7 +65,7 @@ def _members(cls: type, names: list[str], classes: set[type]) -> Iterator[Entry]
 
 
 def page_of(name: str) -> str:
-    """The key in `PAGES` under which a name is shown."""
+    """The one of `PAGES` on which a name is shown."""
     return max((page for page in PAGES if name.startswith(f"{page}.")), key=len)
 
 
@@ -109,9 +105,9 @@ def write_pages(app: Any) -> None:
     folder.mkdir()
     (folder / "commands.rst").write_text(commands_page(), "utf-8")
     found = entries()
-    for page, title in PAGES.items():
+    for page in PAGES:
         items = [directives(entry) for entry in found if page_of(entry.name) == page]
-        text = "\n".join([f"{title}\n{'=' * len(title)}\n", *items])
+        text = "\n".join([f"{page}\n{'=' * len(page)}\n", *items])
         (folder / f"{page}.rst").write_text(text, "utf-8")
 
 
