@@ -94,6 +94,15 @@ class CloudCodec(Codec):
     def _spare(self) -> Array:
         return 1 - self.sizes.share
 
+    def owed(self, observation: Observation, problem: CloudProblem) -> Array:
+        value, rate = self.sizes.backlog_value, self.sizes.backlog_rate
+        left = problem.horizon - observation["slot"][..., 0]
+        owed = observation["queues"].sum(-1) * (value + rate * left)
+        if opening := problem.start_queues.sum():
+            # The starting backlog is no action's doing, so it is charged evenly over the slots.
+            owed = owed - opening * (value + rate * problem.horizon) * (left / problem.horizon)
+        return owed
+
     def mismatch(self, problem: CloudProblem) -> str | None:
         same = self.sizes.center.keys() == problem.slot_shapes.keys()
         return None if same else "link costs vary by slot in only one of the two"

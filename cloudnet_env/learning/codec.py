@@ -79,6 +79,10 @@ class Codec(ABC):
         """Returns the work (…, n) that an action (…, n) within [−1, 1] stands for."""
 
     @abstractmethod
+    def owed(self, observation: Observation, problem: Any) -> Array:
+        """Returns the money (…,) that the backlog stands to cost, which is 0 before slot 1."""
+
+    @abstractmethod
     def mismatch(self, problem: Any) -> str | None:
         """Returns how a problem on the same network shows other things, or None if it does not."""
 

@@ -42,7 +42,6 @@ class DispatchCodec(Codec):
         network, costs, arrivals = problem.network, problem.unit_cost(series), series["arrivals"]
         sizes, peak = moments({"prices": costs, "arrivals": arrivals}), positive(arrivals.max(0))
         load = positive(arrivals.mean(0))
-        at_home = costs[:, network.home] + network.link_price[network.at_home]
         return {
             **sizes,
             "network": capped(network, peak),
@@ -50,10 +49,9 @@ class DispatchCodec(Codec):
             "share": np.zeros(problem.action_size),
             "load": load,
             "lead": min(problem.price_lead, LONGEST_LEAD),
-            "baseline": float((at_home * arrivals).sum(1).mean()),
+            "baseline": float(home_bill(problem, series).mean()),
             "reward_unit": float(sizes["spread"]["prices"][network.home] @ load),
-            # Work that waits will be run at about the usual price.
-            "backlog_value": float(at_home.mean(0) @ load / load.sum()),
+            "backlog_value": 0.0,
             "backlog_rate": 0.0,
         }
 
@@ -94,19 +92,22 @@ class DispatchCodec(Codec):
         queues, centers = self.sizes.network.link_price.shape
         return (self.sizes.lead + 3) * centers + queues + len(self._sums[0])
 
+    def _costs_ahead(self, observation: Observation, problem: DispatchProblem) -> Array:
+        """What a unit of work will cost at each center: (…, lead, K)."""
+        if not self.sizes.lead:
+            return observation["prices"][..., None, :][..., :0, :]
+        shown = {name: observation[SHOWN_AS[name]] for name in problem.leads}
+        return problem.unit_cost(shown)[..., : self.sizes.lead, :]
+
     def features(self, observation: Observation, problem: DispatchProblem) -> list[Array]:
         sizes, network, played = self.sizes, problem.network, observation["slot"]
-        last = problem.unit_cost(observation)
-        shown = {name: observation[SHOWN_AS[name]] for name in problem.leads}
-        ahead = (problem.unit_cost(shown) if sizes.lead else last[..., None, :])[
-            ..., : sizes.lead, :
-        ]
+        ahead = self._costs_ahead(observation, problem)
         due, capacity = observation["due"].cumsum(-1), observation["next_capacity"]
         queue, column = self._sums
         reachable = np.minimum(due[..., -1:], network.link_capacity).sum(-2)
         urgent = (due[..., 1:2] * network.at_home).sum(-2)
         return [
-            self.standardised("prices", last) * (played > 0),
+            self.standardised("prices", problem.unit_cost(observation)) * (played > 0),
             self.standardised("prices", ahead).reshape(*played.shape[:-1], -1),
             self.standardised("arrivals", observation["next_arrivals"]),
             # How short each center is of room: for all that could come, and for what is due there.
@@ -154,10 +155,27 @@ class DispatchCodec(Codec):
         unchanged = (level == 0) & ~away.any(-1, keepdims=True)
         return problem.project(np.where(unchanged, on_hand * at_home, flows).reshape(action.shape))
 
+    def owed(self, observation: Observation, problem: DispatchProblem) -> Array:
+        """Work that waits is worth its home's mean cost, over the slots shown if there are many."""
+        costs = self.sizes.center["prices"]
+        if self.sizes.lead > 1:
+            costs = self._costs_ahead(observation, problem).mean(-2)
+        return (observation["queues"] * _at_home(problem.network, costs)).sum(-1)
+
     def mismatch(self, problem: DispatchProblem) -> str | None:
         if self.sizes.lead == min(problem.price_lead, LONGEST_LEAD):
             return None
         return f"it has price_lead {self.sizes.lead}, not {problem.price_lead}"
+
+
+def home_bill(problem: DispatchProblem, slot: Series) -> Array:
+    """Returns the money (…,) that the arrivals of a `slot` would cost at once, and at home."""
+    return (slot["arrivals"] * _at_home(problem.network, problem.unit_cost(slot))).sum(-1)
+
+
+def _at_home(network: DispatchNetwork, costs: Array) -> Array:
+    """What a unit of each queue's work costs at home (…, J), given the centers' costs (…, K)."""
+    return costs[..., network.home] + network.link_price[network.at_home]
 
 
 def _fitting(work: Array, room: Array | float) -> Array:

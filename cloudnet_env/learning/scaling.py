@@ -49,8 +49,8 @@ class Scaling(Sizes):
         day: slots in the clock's period, or 0 for no clock.
         baseline: about the score of always playing the action 0.
         reward_unit: the money that a reward of 1 stands for.
-        backlog_value, backlog_rate: what a waiting unit stands to cost, and how much more for each
-            slot that is left.
+        backlog_value, backlog_rate: on a cloud network, what a waiting unit stands to cost, and
+            how much more for each slot that is left.
         seen: the recorded slots that these sizes were measured on.
         trained: the recorded slots of the environments that it has come through, or None.
         peak: (J,) the most work that arrived at each node in a slot.
@@ -233,13 +233,8 @@ class Scaling(Sizes):
         Returns:
             (…,) money.
         """
-        left = problem.horizon - observation["slot"][..., 0]
-        owed = observation["queues"].sum(-1) * (self.backlog_value + self.backlog_rate * left)
-        if opening := problem.start_queues.sum():
-            # The starting backlog is no action's doing, so it is charged evenly over the slots.
-            each = self.backlog_value + self.backlog_rate * problem.horizon
-            owed = owed - opening * each * (left / problem.horizon)
-        return owed * (left > 0)
+        playing = observation["slot"][..., 0] < problem.horizon
+        return self._codec.owed(observation, problem) * playing
 
     def shaped(self, reward: Any, debt_before: Any, debt_after: Any) -> Any:
         """The reward, charged for the growth of `debt`, and then centred and scaled.
@@ -286,9 +281,7 @@ class Scaling(Sizes):
         return cls(
             **arrays,
             baseline=float(data["baseline"]),
-            backlog_value=float(
-                checked_array("backlog_value", data["backlog_value"], (), signed=True)
-            ),
+            backlog_value=checked_number("backlog_value", data["backlog_value"]),
             day=checked_number("day", data["day"]),
             reward_unit=checked_number("reward_unit", data["reward_unit"], positive=True),
             backlog_rate=checked_number("backlog_rate", data["backlog_rate"]),

@@ -11,7 +11,7 @@ from cloudnet_env.dispatch.scenario import with_charges
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import InputError
 from cloudnet_env.learning.scaling import SCALING_SEED
-from cloudnet_env.learning.windows import random_windows
+from cloudnet_env.learning.windows import SLOTS_PER_DAY, random_windows
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running.runner import Job, play
 from cloudnet_lab.running.spec import AgentSpec
@@ -25,6 +25,8 @@ LONGEST_WINDOW = 500
 MAX_EDGES = 50_000
 # Late work never pays at the default charge. This many times as much only swamps the critics.
 STEEPEST_CHARGE = 10
+# A policy that defers work must meet many ends, to learn to leave none over.
+DEADLINES_PER_EPISODE = 5
 
 
 def first_training_seed(seed: int, steps_done: int) -> int:
@@ -66,6 +68,8 @@ class Course:
         known = self.known
         if known.problem.model == "dispatch":
             known = replace(known, problem=_with_practice_charges(known))
+            deadline = known.problem.network.deadline.max()  # type: ignore[attr-defined]
+            longest = int(min(longest, DEADLINES_PER_EPISODE * max(deadline, SLOTS_PER_DAY)))
         if known.recorded:
             longest = min(longest, LONGEST_WINDOW, max(2, known.horizon // 2))
         return random_windows(known, min(longest, known.horizon))

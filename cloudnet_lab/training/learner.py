@@ -15,7 +15,10 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from agents.policy import Layer
 from cloudnet_env.checks import MAX_SLOTS
-from cloudnet_env.learning import Scaling, make_learning_vector_env, to_sb3
+from cloudnet_env.learning import Scaling, to_sb3
+from cloudnet_env.learning.dispatch import home_bill
+from cloudnet_env.learning.env import ScaleVector
+from cloudnet_env.vector import CloudNetVectorEnv
 from cloudnet_lab.training.checkpoint import Settings
 from cloudnet_lab.training.course import Course, first_training_seed
 
@@ -40,6 +43,18 @@ def own_torch_state() -> Iterator[None]:
         np.random.set_state(legacy)  # noqa: NPY002
 
 
+class SavingsEnv(CloudNetVectorEnv):
+    """Copies of the dispatch model, whose reward is the saving on running each arrival at home.
+
+    No action changes that bill, and its swings would drown what the actions do.
+    """
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:
+        observation, reward, terminated, truncated, info = super().step(actions)
+        saving = reward + home_bill(self.problem, observation)  # type: ignore[arg-type]
+        return observation, saving, terminated, truncated, info
+
+
 class Learner(ABC):
     """A model in training, whose whole state can be had as named arrays.
 
@@ -53,9 +68,10 @@ class Learner(ABC):
         self._total, self.done, self._scaling = settings.steps, done, scaling
         scenario = course.practice(self.longest_episode)
         scaling = replace(scaling, reward_unit=scaling.reward_unit / self.reward_gain)
-        env = to_sb3(
-            make_learning_vector_env(COPIES, scenario, scaling=scaling, track_regret=False)
-        )
+        copies = CloudNetVectorEnv
+        if scaling.model == "dispatch":
+            copies, scaling = SavingsEnv, replace(scaling, baseline=0.0)
+        env = to_sb3(ScaleVector(copies(COPIES, scenario, track_regret=False), scaling))
         seed = int(np.random.SeedSequence((settings.seed, done)).generate_state(1)[0])
         self.model = self._build(env, seed=seed, device="cpu")
         self.model.num_timesteps = done
@@ -95,7 +111,7 @@ class Learner(ABC):
         self.model.learn(until - self.done, count, reset_num_timesteps=False)
 
     def layers(self) -> tuple[Layer, ...]:
-        """A copy of the policy that needs no torch."""
+        """Returns a copy of the policy that needs no torch."""
         layers: list[Layer] = []
         for module in self._actor():
             if isinstance(module, torch.nn.Linear):
@@ -106,7 +122,7 @@ class Learner(ABC):
         return tuple(layers)
 
     def arrays(self) -> dict[str, Any]:
-        """What `load` takes."""
+        """Returns the arrays that `load` takes, by name."""
         tensors = self._tensors()
         for name, optimizer in self._optimizers().items():
             for index, moments in optimizer.state_dict()["state"].items():
@@ -127,5 +143,5 @@ class Learner(ABC):
 
     @staticmethod
     def versions() -> dict[str, str]:
-        """The releases that the training depends on."""
+        """Returns the releases that the training depends on."""
         return {name: metadata.version(name) for name in ("stable-baselines3", "torch")}

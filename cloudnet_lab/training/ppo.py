@@ -8,16 +8,16 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from cloudnet_lab.training.learner import Learner
 
-# The discount and the first log σ, by model. Work in the dispatch model waits for many slots, and
-# its actions are shares, which have to move far from 0.
-SETTINGS = {"cloud": (0.9, -2.0), "dispatch": (0.95, -1.0)}
+# The discount, GAE's λ and the first log σ, by model. Work in the dispatch model waits for many
+# slots, and its actions are shares, which have to move far from 0.
+SETTINGS = {"cloud": (0.9, 0.7, -2.0), "dispatch": (0.95, 0.3, -1.0)}
 
 
 class PPOLearner(Learner):
     """PPO with narrow exploration and a short view, as the shaped reward prices the backlog."""
 
     def _build(self, env: VecEnv, **common: Any) -> PPO:
-        discount, log_std = SETTINGS[self._scaling.model]
+        discount, trace_decay, log_std = SETTINGS[self._scaling.model]
         return PPO(
             "MlpPolicy",
             env,
@@ -26,7 +26,7 @@ class PPOLearner(Learner):
             batch_size=500,
             n_epochs=5,
             gamma=discount,
-            gae_lambda=0.7,
+            gae_lambda=trace_decay,
             policy_kwargs={"log_std_init": log_std, "net_arch": [64, 64]},
             **common,
         )

@@ -120,6 +120,14 @@ def test_it_sees_what_is_shown_and_nothing_later():
     assert not np.allclose(third_observation(older), third_observation(base), atol=1e-3)
 
 
+@pytest.mark.parametrize(("lead", "worth"), [(0, 40), (1, 40), (2, 15)])
+def test_work_that_waits_is_charged_at_the_usual_price_or_those_shown(lead, worth):
+    prices = [[50], [20], [10], [80]]
+    env = learning_env(dispatch_scenario(prices, [[2]] * 4, 9, [0], 3, price_lead=lead))
+    env.reset(seed=0)
+    assert env.step([-1])[1] * env.scaling.reward_unit == pytest.approx(2 * 40 - 2 * worth)
+
+
 def test_the_features_do_not_depend_on_the_horizon():
     whole = dispatch_scenario(
         np.ones((1500, 1)), np.ones((1500, 3)), [9], [0] * 3, [2, 1200, 1e9], price_lead=10**9

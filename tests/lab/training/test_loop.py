@@ -21,7 +21,7 @@ from cloudnet_lab.cli import main
 from cloudnet_lab.training import loop
 from cloudnet_lab.training.checkpoint import Settings
 from cloudnet_lab.training.course import VALIDATION_SEEDS, Course
-from cloudnet_lab.training.learner import Learner
+from cloudnet_lab.training.learner import Learner, SavingsEnv
 from cloudnet_lab.training.ppo import PPOLearner
 from cloudnet_lab.training.sac import Balances, SACLearner
 
@@ -70,7 +70,7 @@ def test_ppo_learns_to_wait_for_the_cheap_slots_and_to_move_work(tmp_path):
     prices = np.tile([[90.0, 60.0], [10.0, 60.0]], (30, 1))
     links = [[np.inf, 0], [np.inf, np.inf]]
     scenario = dispatch_scenario(prices, np.ones((60, 2)), 1e9, [0, 0], [1, 0], links)
-    done = train(scenario, "ppo", 16_000, tmp_path, checkpoint_every=16_000)
+    done = train(scenario, "ppo", 10_000, tmp_path, checkpoint_every=10_000)
     # At best the first queue always pays 10, and the second 60 and 10 in turn.
     assert done.home_score == 100 and 45 <= done.scores[-1] < 80
 
@@ -85,6 +85,13 @@ def test_the_dispatch_model_trains_beside_home(algorithm, steps, small_dispatch,
         [result[name].estimate().mean for name in agents], rel=1e-12
     )
     assert "home's" in str(done) and done.plot().axes[0].lines[1].get_ydata()[0] == done.home_score
+
+
+def test_practice_rewards_are_savings_on_running_at_home():
+    scenario = dispatch_scenario([[50], [20]], [[1], [2]], 9, [0], deadline=1)
+    envs = SavingsEnv(1, scenario, track_regret=False)
+    envs.reset(seed=0)
+    assert [envs.step([[work]])[1].item() for work in (0, 3)] == [50, -20]
 
 
 def test_practice_charges_neither_see_later_prices_nor_stand_for_never():
