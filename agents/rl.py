@@ -81,7 +81,7 @@ class RLAgent(Agent):
 
     @classmethod
     def training_notes(cls, scenario: Scenario, parameters: Mapping[str, Any]) -> list[str]:
-        """Returns what results should say if `first_unseen_slot` of these is in doubt."""
+        """Returns any doubts about `first_unseen_slot` for this `scenario` and `parameters`."""
         return _split(scenario, parameters)[1]
 
     @classmethod

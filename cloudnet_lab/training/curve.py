@@ -18,6 +18,7 @@ class Training:
 
     Attributes:
         folder: where the policy is, as `rl:path=` takes it.
+        scenario, algorithm: the names of what was trained on, and with.
         steps, scores: the steps done and the policy's unshaped score at each checkpoint.
         mosp_score: MOSP's score on the same episodes, which `scored_on` names.
         home_score: in the dispatch model, the score of `home` on them, which is the baseline there.
