@@ -18,6 +18,7 @@ class COCO(WorstConstraintAgent):
     It sees only [g]⁺, so nothing makes it work off a backlog. Judge it by `violation`.
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
         diameter: D, the diameter of X. The default is the problem's.
         gradient_bound: G, which bounds the gradients. The default is the problem's, or else the
             largest seen so far.

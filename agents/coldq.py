@@ -19,6 +19,7 @@ class COLDQ(Agent):
     It sees only [g]⁺, so nothing makes it work off a backlog. Judge it by `violation`.
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
         alpha: α_t is this times √t.
         gamma: γ, the least length of a queue. The default is T / 2.
         eta: η, the share of a queue that leaks in each slot. The default is 1 / T.

@@ -18,6 +18,7 @@ class Jenatton(WorstConstraintAgent):
         η = R / (G √t),    θ = 6 R G / √t,    μ = 1 / (θ (t + 1))
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
         radius: R, which bounds ‖x‖. The default is the problem's.
         gradient_bound: G, which bounds the gradients. The default is the problem's, or else the
             largest seen so far.

@@ -18,6 +18,7 @@ class RECOO(Agent):
     It sees only [g]⁺, so nothing makes it work off a backlog. Judge it by `violation`.
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
         alpha: α_t is this times √t. COLDQ's paper plays it at 0.5.
         gamma: γ_t is this times t^0.51.
 

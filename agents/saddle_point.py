@@ -13,6 +13,7 @@ class SaddlePoint(MOSP):
     P projects onto X, and J is the Jacobian of g. Where g is affine, it plays as MOSP does.
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
         alpha, mu, steps, beta, restart: as in `MOSP`.
 
     Example:

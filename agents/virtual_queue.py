@@ -20,6 +20,7 @@ class VirtualQueue(Agent):
     α_MOSP = V / 2α and μ = 1 / V.
 
     Args:
+        problem: any problem, as in `env.unwrapped.problem`.
         v: V, the weight of cost against the queues. The default is √T.
         alpha: α, the weight that holds x in place. The default is T.
 

@@ -26,14 +26,7 @@ class Domain(ABC):
 
     @abstractmethod
     def project(self, points: Array) -> Array:
-        """The nearest point of the set to each point, as a new array.
-
-        Args:
-            points: (..., n).
-
-        Returns:
-            Points of the set, (..., n).
-        """
+        """Returns the nearest point of the set to each of `points` (..., n), as a new array."""
 
     @cached_property
     def diameter(self) -> float:
@@ -46,7 +39,7 @@ class Domain(ABC):
         return float(np.linalg.norm(np.maximum(abs(self.low), abs(self.high))))
 
     def first_radius(self, point: Array) -> float:
-        """How far around `point` a solver first looks: its size, or 1, or the box's width."""
+        """Returns how far around `point` a solver first looks: its size, 1, or the box's width."""
         return min(max(float(abs(point).max()), 1.0), self._width) or 1.0
 
     @cached_property
@@ -54,7 +47,10 @@ class Domain(ABC):
         return float((self.high - self.low).max())
 
     def near_origin(self, radii: float = 1.0) -> tuple[Array, Array]:
-        """The ends (n,) of the box, within so many `first_radius` of X's point nearest 0."""
+        """Returns the box's ends (n,), cut to `radii` times `first_radius` around X's start.
+
+        The start is the point of X nearest to 0.
+        """
         origin = np.clip(self.project(np.zeros(len(self.low))), self.low, self.high)
         radius = radii * self.first_radius(origin)
         return np.maximum(origin - radius, self.low), np.minimum(origin + radius, self.high)
