@@ -22,7 +22,7 @@ PAIRS = 6
 NEAR_RADII = 10
 
 
-class Functions(ABC):
+class CostAndConstraints(ABC):
     """f, ∇f, g and g's Jacobian, by the names of the fields of `Values`.
 
     Attributes:
@@ -48,7 +48,7 @@ class Functions(ABC):
         """Raise `InputError` on any sign that a function is not convex on X, for this θ."""
 
 
-class Formulas(Functions):
+class Formulas(CostAndConstraints):
     """Functions that are its own four methods, known to be convex, and that take leading axes."""
 
     def call(self, name: str, xs: Array, thetas: Sequence[Any] | Array) -> Array:
@@ -59,7 +59,7 @@ class Formulas(Functions):
 
 
 @dataclass(frozen=True)
-class PlainFunctions(Functions):
+class Functions(CostAndConstraints):
     """Python functions of one x and one θ, whose shapes and values are checked at each call."""
 
     cost: Function

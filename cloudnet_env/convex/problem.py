@@ -8,7 +8,7 @@ import numpy as np
 
 from cloudnet_env import derived
 from cloudnet_env.checks import MAX_SLOTS, MAX_VALUES, Array, checked_count, checked_number
-from cloudnet_env.convex.functions import Functions
+from cloudnet_env.convex.functions import CostAndConstraints
 from cloudnet_env.convex.program import Optimum, Program, Values
 from cloudnet_env.convex.sets import Domain
 from cloudnet_env.convex.solver import solve
@@ -28,7 +28,7 @@ class ConvexProblem(Problem):
     `slot_optima`, `static_optimum` and the steps.
     """
 
-    functions: Functions
+    functions: CostAndConstraints
     domain: Domain
     theta_shape: tuple[int, ...]
     horizon: int

@@ -100,6 +100,10 @@ class Program:
         _, middle, largest = np.sort(np.sqrt(((self._probes * unit) ** 2).sum((1, 3))), axis=0)
         return np.where(middle > 0, middle, np.where(largest > 0, largest, 1.0))
 
+    def steepest_entries(self) -> Array:
+        """The largest size over the region of each entry of ∇f: (S, n)."""
+        return abs(self._probes[:, :, 0]).max(0)
+
     def largest_multipliers(self, slopes: Array) -> Array:
         """The exact penalty (m,) on each constraint, given `typical_slopes`."""
         if self.penalties is not None:

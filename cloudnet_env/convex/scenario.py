@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cloudnet_env.checks import MAX_SLOTS, Array, checked_array, checked_count
-from cloudnet_env.convex.functions import Function, PlainFunctions, count_constraints
+from cloudnet_env.convex.functions import Function, Functions, count_constraints
 from cloudnet_env.convex.problem import ConvexProblem
 from cloudnet_env.convex.sets import MAX_SIZE, Domain
 from cloudnet_env.errors import InputError
@@ -62,7 +62,7 @@ def convex_scenario(
     thetas = first_thetas(theta, horizon)
     count = count_constraints(constraint, domain, thetas[0])
     checked_count("The number of constraints", count, most=MAX_SIZE)
-    functions = PlainFunctions(**given, size=len(domain.low), constraints=count)
+    functions = Functions(**given, size=len(domain.low), constraints=count)
     problem = ConvexProblem(
         functions, domain, thetas.shape[1:], len(thetas), holding_cost, leftover_cost
     )

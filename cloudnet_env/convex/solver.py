@@ -20,6 +20,10 @@ from cloudnet_env.errors import SolverError
 # A constraint that is missed by less, relative to its change across the region, counts as met.
 FEASIBILITY_TOLERANCE = 1e-8
 MOST_PASSES = 40
+# An entry this near a bound, in radii, is on it.
+ON_BOUND = 1e-7
+# A slope that is so many times the others' only means "never".
+PROHIBITIVE = 1e4
 SMALLER_REGIONS = (1e-6, 1e-12)
 
 
@@ -68,12 +72,39 @@ def _by_passes(program: Program, sqp_failed: bool = False) -> Optimum:
         size = float(abs(point.x).max())
         if program.radii_to(point.x) <= 1:
             if not 0 < size < LEAST_SHARE * program.radius:
-                return _optimum(program, point)
+                return _without_prohibitive_slopes(program, point) or _optimum(program, point)
             if (origin := _origin_if_as_good(program, point)) is not None:
                 return _optimum(program, origin)
         radius = size or program.radius
         program = replace(program, start=point.x, radius=radius, multipliers=point.multipliers)
     raise SolverError("No optimum was found. Choose units in which x's entries have similar sizes.")
+
+
+def _without_prohibitive_slopes(program: Program, point: Point) -> Optimum | None:
+    """Solve again where a huge cost holds an entry at its bound, and so drowned the others' costs.
+
+    A linear term takes most of that slope away. The cost then lies below the true one, and equals
+    it on those bounds. So an optimum that is still on them is the true one.
+    """
+    domain, gradient, near = program.domain, point.values.gradient, ON_BOUND * program.radius
+    bound = np.where(gradient > 0, domain.low, domain.high)
+    blocked = abs(point.x - bound) <= near
+    others = program.steepest_entries()[~blocked].max(initial=0.0)
+    held = blocked & (abs(gradient) > PROHIBITIVE * others)
+    if not (others and held.any()):
+        return None
+    relief = held * (gradient - np.sign(gradient) * others * PROHIBITIVE / 100)
+
+    def evaluate(x: Array) -> Values:
+        values = program.evaluate(x)
+        cost = values.cost - np.vecdot(relief, x - bound)
+        return values._replace(cost=cost, gradient=values.gradient - relief)
+
+    with suppress(SolverError):
+        best, shortfall = _by_passes(replace(program, evaluate=evaluate, multipliers=None))
+        if (abs(best.x - bound)[held] <= near).all():
+            return best._replace(x=domain.project(np.where(held, bound, best.x))), shortfall
+    return None
 
 
 def _origin_if_as_good(program: Program, point: Point) -> Point | None:

@@ -13,7 +13,7 @@ from cloudnet_env.convex.dcp.domain import constraints_of, membership, set_of
 from cloudnet_env.convex.dcp.model import Expressions, Model, declared, flat, place
 from cloudnet_env.convex.dcp.problem import CvxpyProblem
 from cloudnet_env.convex.dcp.solving import Membership
-from cloudnet_env.convex.functions import PlainFunctions
+from cloudnet_env.convex.functions import Functions
 from cloudnet_env.convex.scenario import (
     Stream,
     check_takes_two,
@@ -89,7 +89,7 @@ def cvxpy_scenario(
     _check_defined(model.copy().assign(thetas[0]), inside.sample(rng, PROBES, spread=3))
     near = inside.project(Box(*inside.near_origin()).sample(rng, PROBES))
     made = Expressions(model, near.mean(0))
-    functions = PlainFunctions(
+    functions = Functions(
         made.cost, made.gradient, made.constraint, made.jacobian, variable.size, constraint.size
     )
     # CVXPY has proved convexity. This holds its gradients to its values.

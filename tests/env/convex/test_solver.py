@@ -83,6 +83,20 @@ def test_an_optimum_far_out_is_found_and_a_bound_that_is_reached_holds(name):
     assert power(SETS[name](1e6), rate=60).draw().per_slot.at(0) == pytest.approx([3e6, short])
 
 
+@pytest.mark.parametrize("name", ["box", "own"])
+def test_a_huge_cost_that_is_never_paid_changes_no_optimum(name):
+    episode = convex_scenario(
+        cost=lambda x, t: x @ [1, 2, 1e9],
+        gradient=lambda x, t: [1, 2, 1e9],
+        constraint=lambda x, t: [t - x.sum(), x[0] - 1],
+        jacobian=lambda x, t: [[-1, -1, -1], [1, 0, 0]],
+        domain=SETS[name](1e9),
+        theta=[2.0, 3.0],
+    ).draw()
+    totals = [plan.costs.sum() for plan in (episode.per_slot, episode.static, episode.offline)]
+    assert totals == pytest.approx([3 + 5, 5 + 5, 8], rel=1e-7)
+
+
 def test_a_far_bound_hides_no_wrong_gradient():
     with pytest.raises(InputError, match="Constraint 0 is not convex"):
         convex_scenario(
