@@ -78,9 +78,10 @@ def _loaded(source: object, download: bool) -> Scenario:
         raise InputError(f"{error} Or give the path of a TOML file.")
     # The file reader needs pandas, which is slow to import.
     from cloudnet_env.scenario_file import load_scenario
+    from cloudnet_env.traces.files.downloads import shown_source
 
     loaded = load_scenario(path, download=download)
-    return replace(loaded, arguments={"source": os.fspath(source), **loaded.arguments})
+    return replace(loaded, arguments={"source": shown_source(source), **loaded.arguments})
 
 
 def _adjusted(scenario: Scenario, arguments: dict[str, Any]) -> Scenario:

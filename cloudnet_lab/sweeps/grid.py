@@ -15,6 +15,8 @@ from cloudnet_env.catalog import SYNTHETIC, make_scenario
 from cloudnet_env.checks import checked_count, unknown
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario import Scenario
+from cloudnet_env.traces import read_trace
+from cloudnet_env.traces.files.downloads import as_url, refuse_unasked, shown_source
 from cloudnet_lab.comparison import DEFAULT_SEEDS, seed_list, unseen_part
 from cloudnet_lab.running.spec import AgentSpec
 
@@ -101,7 +103,9 @@ def read_grid(source: GridLike) -> Grid:
         if len(data) > MAX_FILE_BYTES:
             raise InputError(f"It is past the limit of {MAX_FILE_BYTES:,} bytes.")
         wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return _grid(tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig")), path.parent)
+        table = tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+        refuse_unasked(table.get("scenarios"))
+        return _grid(table, path.parent)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
@@ -167,9 +171,14 @@ def _scenario(
     point: dict[str, Any], folder: Path, load: Callable[[Any], Scenario]
 ) -> ScenarioPoint:
     source = point.pop("name")
-    name = source.name if isinstance(source, Scenario) else str(source)
+    name = source.name if isinstance(source, Scenario) else shown_source(str(source))
     if isinstance(source, str | os.PathLike) and name not in SYNTHETIC:
-        source = load(folder / source if Path(source).suffix else source)
+        source = load(folder / source if Path(source).suffix and not as_url(source) else source)
+    for key, value in point.items():
+        if as_url(value):
+            # Once it is in the cache, the URL does without its key, which results would show.
+            read_trace(value)
+            point[key] = shown_source(value)
     return ScenarioPoint(name, source, point)
 
 
