@@ -13,7 +13,7 @@ from cloudnet_env.dispatch.problem import DispatchProblem
 from cloudnet_env.problem import Observation, Series, Slot
 
 USUAL_DAY = 24
-PRICE_FITS_A_DAY = 3
+PRICE_FITS_A_DAY = 2
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class DispatchOutlook:
             self.shown[name] = max(self.shown[name], len(rows))
 
     def _refit(self) -> None:
-        """Fit the prices a few times a day, and once a day everything else and the periods."""
+        """Fit the prices twice a day, and once a day everything else and the periods."""
         learned = {name: f for name, f in self.forecasters.items() if self.varying[name]}
         day = max(USUAL_DAY, *self.periods.values())
 

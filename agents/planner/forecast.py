@@ -82,14 +82,7 @@ class Forecaster:
         weights = 0.5 ** (np.arange(count)[::-1] / HALF_LIFE)
         self.level = weights @ residual / weights.sum()
         residual -= self.level
-        later = np.arange(count) + LEADS[:, None]
-        # The first cycle's pattern is that cycle itself, so its residuals say nothing.
-        counted = (period <= later) & (later < count)
-        features, targets = (
-            _features(residual, np.arange(count)),
-            residual[np.minimum(later, count - 1)].mT,
-        )
-        self._fit_residual(features, targets, weights * counted)
+        self._fit_residual(residual, weights, period)
         self.lasting = _lasting(spikes - self._cyclic(self.peaks, -count, count))
 
     def _repeating(self, usual: Array, period: int) -> tuple[Array, Array]:
@@ -98,7 +91,14 @@ class Forecaster:
         repeating = pattern(usual, period) if period else np.zeros((count + 1, width))
         return repeating[:count], repeating[count:]
 
-    def _fit_residual(self, features: Array, targets: Array, weights: Array) -> None:
+    def _fit_residual(self, residual: Array, weights: Array, first: int) -> tuple[Array, ...]:
+        """Learn to forecast the residual from slot `first` on. Returns what was fitted."""
+        count = len(residual)
+        later = np.arange(count) + LEADS[:, None]
+        # The first cycle's pattern is that cycle itself, so its residuals say nothing.
+        weights = weights * ((first <= later) & (later < count))
+        features = _features(residual, np.arange(count))
+        targets = residual[np.minimum(later, count - 1)].mT
         self.weights = pooled_fit(
             features,
             targets,
@@ -108,6 +108,7 @@ class Forecaster:
             SHARED_PULL * LEADS,
             OWN_PULL * LEADS,
         )
+        return features, targets, weights
 
     def ahead(self, slots: int) -> Array:
         """The expected values (slots, S) of the coming slots."""

@@ -7,10 +7,12 @@ from agents.planner.season import weekly_pattern
 from cloudnet_env.checks import Array
 
 DAYS = 7
-# A period in this range of slots is taken for a day.
+# A period of this many slots or more is taken for a day.
 SHORTEST_DAY = 4
 # Before any data the error is this many spreads, with the weight of so many slots.
 FIRST_ERROR, FIRST_WEIGHT = 1.0, 3.0
+# Older slots weigh little in the fit of the residual, and would double its time.
+RESIDUAL_SLOTS = 432
 
 
 class MarketForecaster(Forecaster):
@@ -53,11 +55,14 @@ class MarketForecaster(Forecaster):
         latest = np.concatenate((cycle, past))[-kept:]
         return past, np.concatenate((coming, latest))
 
-    def _fit_residual(self, features: Array, targets: Array, weights: Array) -> None:
-        super()._fit_residual(features, targets, weights)
+    def _fit_residual(self, residual: Array, weights: Array, first: int) -> tuple[Array, ...]:
+        dropped = max(len(residual) - RESIDUAL_SLOTS, 0)
+        fitted = super()._fit_residual(residual[dropped:], weights[dropped:], first - dropped)
+        features, targets, weights = fitted
         misses = np.abs(targets - (self.weights[..., None, :] @ features)[..., 0, :])
         total = np.vecdot(misses, weights[:, None]) + FIRST_ERROR * FIRST_WEIGHT
         self.errors = total / (weights.sum(1, keepdims=True) + FIRST_WEIGHT)
+        return fitted
 
     def _fading(self, at_leads: Array, slots: int) -> Array:
         # Where slots are short the last lead is hours away, and the residual goes on fading.

@@ -110,9 +110,9 @@ def not_yet_due(arrivals: Array, deadline: Array) -> Array:
     """(T, J) what arrived in the last `deadline` slots of each queue, that slot included."""
     slots = np.arange(1, len(arrivals) + 1)[:, None]
     # Differences of a long running sum need the extra digits.
-    running = np.pad(arrivals, ((1, 0), (0, 0))).cumsum(0, dtype=np.longdouble)
+    running = np.concatenate((0 * arrivals[:1], arrivals)).cumsum(0, dtype=np.longdouble)
     first = np.maximum(slots - deadline, 0).astype(np.intp)
-    return (running[1:] - np.take_along_axis(running, first, 0)).astype(float)
+    return (running[1:] - running[first, np.arange(len(deadline))]).astype(float)
 
 
 def within(capacity: Array, work: Array | float) -> Array:

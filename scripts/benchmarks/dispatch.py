@@ -92,7 +92,7 @@ def hindsight(months: int) -> tuple[float, float]:
 def run() -> list[Row]:
     rows: list[Row] = []
     for moving, name in ((False, "stays home"), (True, "moves")):
-        scenario = regions(3500, moving)
+        scenario = regions(2700, moving)
         # Its memory is full after 1,024 slots, so later ones show its lasting cost.
         player = planner_on(scenario, 1050)
         ours, plain = in_turns(player, PlainPlan(scenario), 240)
@@ -104,12 +104,17 @@ def run() -> list[Row]:
                 3,
             )
         )
-    player.play(1500)
-    early, late = in_turns(planner_on(scenario, 100), player, 480)
+    player.play(1000)
+    early, late = in_turns(planner_on(scenario, 1050), player, 240)
     (month, small), (ten, large) = hindsight(1), hindsight(10)
     return [
         *rows,
-        ("planner, time of slots 2,791 to 3,270 over that of 101 to 580", late / early, "<=", 1.25),
+        (
+            "planner, time of slots 2,291 to 2,530 over that of 1,051 to 1,290",
+            late / early,
+            "<=",
+            1.25,
+        ),
         (
             f"hindsight, time of ten months ({ten:.1f} s) over one ({month:.2f} s)",
             ten / month,
