@@ -79,6 +79,11 @@ class CloudProblem(Problem):
             if not congestion.all():
                 raise InputError("congestion must be above 0 at every center")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        # A pickle of release 0.1 has no starting queues.
+        vars(self).setdefault("start_queues", np.zeros(self.constraint_size))
+
     def __deepcopy__(self, memo: object) -> "CloudProblem":
         return self
 

@@ -1,5 +1,6 @@
 """The paper's two cases, at any size."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -108,3 +109,7 @@ def _case(name: str, layout: Layout, *shape: float) -> Scenario:
     network = layout.network()
     process = PaperProcess(network.mapping_nodes, network.data_centers, *shape)
     return layout.scenario(name, network, process)
+
+
+# The name that pickles of release 0.1 give this module.
+sys.modules["cloudnet_env.cases"] = sys.modules[__name__]

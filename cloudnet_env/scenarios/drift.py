@@ -1,5 +1,6 @@
 """A scenario that changes slowly enough to meet every assumption of the paper's theorems."""
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,3 +52,7 @@ def drift(layout: Layout) -> Scenario:
     fastest = np.ptp(_angle(np.array([1.0, 2.0])))
     swing = min(WIDEST_SWING, float(slack / (2 * fastest * np.sqrt(nodes))))
     return layout.scenario("drift", network, DriftProcess(nodes, centers, swing))
+
+
+# The name that pickles of release 0.1 give this module.
+sys.modules["cloudnet_env.drift"] = sys.modules[__name__]

@@ -1,5 +1,6 @@
 """Five scenarios that each break an assumption of the paper's cases, on the paper's network."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -153,3 +154,7 @@ def _time_zones(rng: np.random.Generator, slots: int, nodes: int, centers: int) 
         return _wave(slots, np.arange(count, dtype=np.float64) * (DAY / 2 / count))
 
     return _noisy(rng, 2 + wave(centers), 100 + 60 * wave(nodes))
+
+
+# The name that pickles of release 0.1 give this module.
+sys.modules["cloudnet_env.harder"] = sys.modules[__name__]
