@@ -19,13 +19,15 @@ from cloudnet_env.errors import InputError
 from cloudnet_env.network import Network
 from cloudnet_env.optima.routing import route
 from cloudnet_env.optima.transport import Transport
-from cloudnet_env.phantom import PhantomTally, phantom_caveats
+from cloudnet_env.phantom import NEGLIGIBLE, PhantomTally, phantom_caveats
 from cloudnet_env.problem import Plan, Problem, Series, Slot, Tally
 
 # Link values solved at once: enough to hide NumPy's overhead, and few enough to stay in cache.
 VALUES_PER_SOLVE = 2**16
 # The hindsight QP takes about 1 kB a variable.
 MAX_HINDSIGHT_VARIABLES = 2_000_000
+# A backlog below this share of a slot's arrivals is a solver's error.
+DUST = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +132,23 @@ class CloudProblem(Problem):
         return PhantomTally(self.network, self.congestion, self.start_queues)
 
     def caveats(self, means: Mapping[str, float]) -> list[str]:
-        return phantom_caveats(means)
+        return phantom_caveats(means) + self._dust_caveats(means)
+
+    def _dust_caveats(self, means: Mapping[str, float]) -> list[str]:
+        """A charge that means "never" also falls on the rounding error that a solver leaves."""
+        # `delay` is the mean backlog in slots' worth of arrivals.
+        backlog, delay = means.get("mean_backlog", 0.0), means.get("delay", 0.0)
+        if not (backlog > 0 and delay > 0):
+            return []
+        dust, left = DUST * backlog / delay, means["final_backlog"]
+        charge = self.holding_cost * backlog * (backlog < dust)
+        charge += self.leftover_cost * left * (left < dust) / self.horizon
+        if not charge > NEGLIGIBLE * abs(means["score"]):
+            return []
+        return [
+            f"{charge:.3g} of its score is a charge on rounding error in the queues.",
+            "A holding_cost or leftover_cost of a thousand times the price already means never.",
+        ]
 
     def may_have_caveats(self, series: Series) -> bool:
         return bool(series["prices"].min() < 0)

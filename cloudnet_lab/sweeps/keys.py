@@ -25,6 +25,8 @@ REVISIONS = {"AutoMOSP": 2, "ConvexProblem": 2}
 LENGTH = 24
 # An edge's quadratic cost, as a share of the usual one, below which it counts as flat.
 FLAT = 1e-3
+# A charge for waiting, in usual prices, above which the first release's hindsight was inexact.
+VAST = 1e6
 
 
 class Keys:
@@ -109,8 +111,8 @@ def _played_with(spec: AgentSpec) -> dict[str, Any]:
 def _revised(episode: Episode) -> list[str]:
     """Mark the cloud's episodes whose results have changed since the first release.
 
-    A negative price or a capacity far above the work now earns a caveat. Where costs are nearly
-    flat, optima tie, and the solvers now pick another one.
+    A negative price, a vast charge or a capacity far above the work now earns a caveat. Where costs
+    are nearly flat, optima tie, and the solvers now pick another one.
     """
     problem: Any = episode.problem
     if problem.model != "cloud":
@@ -123,6 +125,8 @@ def _revised(episode: Episode) -> list[str]:
     quadratic, linear = problem.energy(series["prices"])
     links = problem.link_cost(series)[..., network.link_capacity > 0]
     flattest = links.min(initial=quadratic.min())
+    if problem.holding_cost + problem.leftover_cost > VAST * (quadratic * work + linear).mean():
+        return ["revised"]
     return ["revised"] * bool(flattest <= FLAT * max(quadratic.mean(), linear.mean() / work))
 
 

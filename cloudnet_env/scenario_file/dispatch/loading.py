@@ -258,6 +258,12 @@ def _moving(top: Settings, study: Study) -> Sequence[str]:
             f"No work runs at {listing(centers.idle, 5)}, for lack of a demand or a capacity "
             f"(as in {remedy})."
         )
+    closed = [n for n, most in zip(centers.names, study.capacity.max(0), strict=True) if not most]
+    if allowed and closed:
+        said.append(
+            f"No work runs at {listing(closed, 5)}, where the capacity comes to 0 "
+            f"({top.hint('capacity')})."
+        )
     if any(map(study.moves, study.classes)):
         if not any("transfer_price" in each.table for each in (top, *centers.settings)):
             said.append(f"Moving work costs nothing ({top.hint('transfer_price')}).")

@@ -118,3 +118,13 @@ def test_a_vast_charge_leaves_only_the_work_that_cannot_be_served():
     episode = scenario.draw()
     assert [episode.hindsight.action(t)[1] for t in range(3)] == pytest.approx([4, 4, 4])
     assert episode.hindsight_score == pytest.approx(4e30 / 3)
+
+
+def test_a_charge_on_rounding_error_is_told():
+    def told(size):
+        scenario = hourly(30)
+        problem = replace(scenario.problem, leftover_cost=size)
+        result = compare(replace(scenario, problem=problem), ["per-slot", "mosp", "hindsight"])
+        return [text.split(":")[0] for text in result.caveats if "rounding error" in text]
+
+    assert (told(1e4), told(1e30)) == ([], ["per-slot"])

@@ -102,6 +102,7 @@ def test_a_plan_that_serves_more_than_today_says_so_and_gets_no_credit():
     ("keys", "words"),
     [
         ({"move": "all"}, "; the other 60% may run at any center."),
+        ({"move": "all", "arrivals": DEMAND.assign(b=0)}, "No work runs at 'b'"),
         ({"flexible": "100%"}, "All of it may wait"),
         ({"prices": None, "carbon": CARBON, "carbon_price": 80}, "carbon price changes nothing"),
     ],
