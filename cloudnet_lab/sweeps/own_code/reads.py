@@ -1,4 +1,4 @@
-"""The files that a user's code opens and the folders that it lists, seen through Python's audit hook."""
+"""The files and folders that a user's code reads, seen through Python's audit hook."""
 
 import hashlib
 import importlib.util
