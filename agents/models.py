@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
@@ -14,11 +15,15 @@ from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
 from cloudnet_env.learning.lens import given_scaling
 from cloudnet_env.learning.scaling import Scaling
+from cloudnet_env.learning.wrappers import ScaleAction, ScaleObservation
 from cloudnet_env.problem import Problem
 from cloudnet_env.spaces import action_space, observation_space
 
 # What a stable-baselines3 model holds for training alone. Some of it cannot be pickled.
 TRAINING_ONLY = ("env", "_vec_normalize_env", "_logger", "rollout_buffer", "replay_buffer")
+# The kinds of wrapper that change what a policy sees or does, each with the one that is known.
+TRANSFORMS = {gym.ObservationWrapper: ScaleObservation, gym.ActionWrapper: ScaleAction}
+VECTOR_TRANSFORMS = (gym.vector.VectorObservationWrapper, gym.vector.VectorActionWrapper)
 LOAD_STATISTICS = "Load it with them: PPO.load(path, env=VecNormalize.load(statistics, env))."
 
 
@@ -85,6 +90,13 @@ class Model:
             _check_scaled_spaces(source, settled)
             settled = _with_later_training(source, settled)
         normalizer = _normalizer(source, settled)
+        if _has_other_transforms(_open_env(source)):
+            warnings.warn(
+                "A wrapper changes the observations or the actions in the model's environment, and "
+                "is not applied here. If the policy relies on it, pass a function that applies it "
+                "and calls model.predict.",
+                stacklevel=2,
+            )
         bare = copy.copy(source)
         for name in TRAINING_ONLY:
             if hasattr(source, "get_env") and hasattr(source, name):
@@ -151,9 +163,32 @@ def _settled(source: Any, scaling: Any) -> Scaling | None:
     return own or given
 
 
+def _open_env(model: Any) -> Any:
+    """The model's `VecEnv`, or None if it has none or its processes have ended."""
+    env = model.get_env() if hasattr(model, "get_env") else None
+    return None if env is None or getattr(env.unwrapped, "closed", False) else env
+
+
+def _has_other_transforms(env: Any) -> bool:
+    if env is None:
+        return False
+    inner = env.unwrapped
+    layer = getattr(inner, "envs", [getattr(inner, "env", None)])[0]
+    if layer is None:
+        # The copies are in other processes.
+        wrapped = inner.env_is_wrapped
+        return any(any(wrapped(kind)) and not any(wrapped(own)) for kind, own in TRANSFORMS.items())
+    while layer is not layer.unwrapped:
+        known = isinstance(layer, tuple(TRANSFORMS.values()))
+        if isinstance(layer, (*TRANSFORMS, *VECTOR_TRANSFORMS)) and not known:
+            return True
+        layer = layer.env
+    return False
+
+
 def _with_later_training(model: Any, scaling: Scaling) -> Scaling:
     """A model's space tells of its first environment. It may since have trained on others."""
-    env = model.get_env() if hasattr(model, "get_env") else None
+    env = _open_env(model)
     # Only training sets this, and a change of environment clears it.
     if env is None or getattr(model, "_last_obs", None) is None:
         return scaling

@@ -51,8 +51,8 @@ class SavingsEnv(CloudNetVectorEnv):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:
         observation, reward, terminated, truncated, info = super().step(actions)
-        saving = reward + home_bill(self.problem, observation)  # type: ignore[arg-type]
-        return observation, saving, terminated, truncated, info
+        bill = home_bill(self.problem, observation)  # type: ignore[arg-type]
+        return observation, reward + bill, terminated, truncated, info
 
 
 class Learner(ABC):

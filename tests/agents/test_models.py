@@ -11,11 +11,11 @@ import torch
 from playing import small_arrays
 from stable_baselines3 import A2C, SAC
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 from agents import RLAgent
 from cloudnet_env import InputError, Scenario, make_scenario
-from cloudnet_env.learning import Scaling, to_sb3
+from cloudnet_env.learning import ScaleAction, ScaleObservation, Scaling, to_sb3
 from cloudnet_env.learning.seen import SeenSlots
 from cloudnet_lab import compare
 
@@ -124,6 +124,32 @@ def test_a_model_goes_to_workers_without_its_environment(small, tmp_path):
     assert score(scenario, **sent) == score(scenario, model=model)
     assert model.get_env() is not None
     envs.close()
+
+
+def test_a_wrapper_that_keeps_the_spaces_is_warned_of(small):
+    scenario, wrappers = make_scenario(**small), gym.wrappers
+    own = ScaleObservation(ScaleAction(gym.make("CloudNet-v0", scenario=scenario)))
+    ranked(scenario, model=A2C("MlpPolicy", own, device="cpu"))
+    vector = gym.make_vec("CloudNetRL-v0", 2, scenario=scenario)
+    for env in (
+        wrappers.TransformObservation(own, np.tanh, own.observation_space),
+        wrappers.TransformAction(own, np.tanh, own.action_space),
+        to_sb3(wrappers.vector.TransformAction(vector, np.tanh)),
+    ):
+        with pytest.warns(UserWarning, match="is not applied here"):
+            ranked(scenario, model=A2C("MlpPolicy", env, device="cpu"))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_model_plays_after_its_processes_have_ended(small):
+    scenario = make_scenario(**small)
+    envs = SubprocVecEnv([lambda: gym.make("CloudNetRL-v0", scenario=scenario)], "fork")
+    try:
+        model = A2C("MlpPolicy", envs, device="cpu").learn(5)
+        before = score(scenario, model=model)
+    finally:
+        envs.close()
+    assert score(scenario, model=model) == before
 
 
 def test_the_split_is_that_of_the_training_not_of_the_scaling(recording):
