@@ -78,7 +78,7 @@ class DispatchPlans:
         free = within(by_step(prospect.capacity) - reserve, arrived.sum())
         links = within(network.bound[network.links] * lengths, arrived.sum())
         energy = by_step(prospect.costs - OPTION_VALUE * prospect.cost_error) / lengths
-        work = arrivals.mean()
+        work = usual_size(arrivals)
         program = Program(
             self._matrix(len(starts)),
             self._costs(energy, lengths, last),

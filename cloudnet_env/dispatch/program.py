@@ -113,8 +113,8 @@ def flow_matrix(
 
 
 def usual_size(values: Array) -> float:
-    """The median size of the values that are not 0, which no spike moves; or 1."""
-    sizes = np.abs(values)
+    """A unit for the columns of `values`, as far above the least as below the largest; or 1."""
+    sizes = np.abs(values).mean(0)
     # Rounding error counts as 0.
-    sizes = np.sort(sizes[sizes > 1e-12 * sizes.max(initial=0)])
-    return float(sizes[len(sizes) // 2]) if sizes.size else 1.0
+    sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]
+    return float(np.sqrt(sizes.min()) * np.sqrt(sizes.max())) if sizes.size else 1.0

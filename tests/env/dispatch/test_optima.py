@@ -114,8 +114,9 @@ def test_a_huge_number_that_means_never_or_unlimited_changes_nothing(huge):
     assert second.per_slot.costs == pytest.approx(first.per_slot.costs, rel=1e-9)
 
 
-def test_a_small_queue_beside_a_large_one_is_planned_as_exactly():
-    rng = np.random.default_rng(2)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_small_queue_beside_a_large_one_is_planned_as_exactly(seed):
+    rng = np.random.default_rng(seed)
     prices, arrivals = rng.normal(50, 40, (60, 2)), rng.uniform(1, 4, (60, 2))
     sizes = np.array([1e-4, 1e4])
     alike, apart = (
