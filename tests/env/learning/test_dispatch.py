@@ -74,6 +74,16 @@ def test_actions_worked_on_paper(action, expected):
     np.testing.assert_allclose(env.step(action)[4]["action"], expected)
 
 
+def test_the_zero_action_asks_for_all_on_hand_to_the_last_bit():
+    arrivals = np.random.default_rng(0).random((4, 500))
+    scenario = dispatch_scenario(np.ones((4, 1)), arrivals, np.inf, [0] * 500, deadline=3)
+    env = CloudNetEnv(scenario, track_regret=False)
+    env.reset(seed=0)
+    obs = [env.step(np.zeros(500))[0] for _ in range(3)][-1]
+    real = Scaling.of(scenario).real_action(np.zeros(500), obs, scenario.problem)
+    assert np.array_equal(real, obs["queues"] + obs["next_arrivals"])
+
+
 def test_work_that_can_wait_gives_way_unless_the_action_is_home():
     scenario = dispatch_scenario([[5]], [[4, 12]], [8], home=[0, 0], deadline=[0, 5])
     env, applied = learning_env(scenario), []
