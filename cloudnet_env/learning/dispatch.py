@@ -151,9 +151,7 @@ class DispatchCodec(Codec):
         giving_way = np.minimum(abs(level) / GIVING_WAY, 1.0)
         first += giving_way * fitted + (1 - giving_way) * early * at_home
         flows = first + placed(early * ~at_home, first)
-        # The sums above would miss `home`'s amount by a rounding error.
-        unchanged = (level == 0) & ~away.any(-1, keepdims=True)
-        return problem.project(np.where(unchanged, on_hand * at_home, flows).reshape(action.shape))
+        return problem.project(flows.reshape(action.shape))
 
     def owed(self, observation: Observation, problem: DispatchProblem) -> Array:
         """Work that waits is worth its home's mean cost, over the slots shown if there are many."""

@@ -75,8 +75,8 @@ def test_actions_worked_on_paper(action, expected):
 
 
 def test_the_zero_action_asks_for_all_on_hand_to_the_last_bit():
-    arrivals = np.random.default_rng(0).random((4, 500))
-    scenario = dispatch_scenario(np.ones((4, 1)), arrivals, np.inf, [0] * 500, deadline=3)
+    arrivals = np.random.default_rng(0).lognormal(0, 2, (4, 500))
+    scenario = dispatch_scenario(np.ones((4, 1)), arrivals, np.inf, [0] * 500, deadline=1)
     env = CloudNetEnv(scenario, track_regret=False)
     env.reset(seed=0)
     obs = [env.step(np.zeros(500))[0] for _ in range(3)][-1]
