@@ -32,6 +32,11 @@ class Recording:
 
     series: Mapping[str, Array]
 
+    @property
+    def given_series(self) -> Mapping[str, Array]:
+        """The user's data, of which results record a digest."""
+        return self.series
+
     def __call__(self, rng: np.random.Generator, horizon: int) -> Mapping[str, Array]:
         return self.series
 
@@ -61,6 +66,10 @@ class Scenario:
     carbon: Array | None = None
     notes: tuple[str, ...] = ()
     arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The episode holds solved optima, which may be those of an earlier release.
+        vars(self).update({k: v for k, v in state.items() if k != "_recorded_episode"})
 
     @classmethod
     def from_arrays(

@@ -91,6 +91,11 @@ def _own_prices(given: Any) -> tuple[Array, tuple[str, ...]]:
 class _Slots:
     prices: Array | None
 
+    @property
+    def given_series(self) -> dict[str, Array]:
+        """The user's data, of which results record a digest."""
+        return {} if self.prices is None else {"prices": self.prices}
+
     def check_length(self, horizon: int) -> None:
         if self.prices is not None and len(self.prices) < horizon:
             raise InputError(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudnet_env.scenario import Recording, Scenario
+from cloudnet_env.scenario import Scenario
 from cloudnet_env.version import __version__
 from cloudnet_lab.running.conventions import convention
 from cloudnet_lab.running.spec import describe
@@ -58,6 +58,6 @@ def setting(scenario: Scenario) -> dict[str, Any]:
     facts |= scenario.problem.facts()
     if convention(scenario.problem.model).columns != convention("cloud").columns:
         facts["model"] = scenario.problem.model
-    if isinstance(scenario.process, Recording):
-        facts["data_sha256"] = digest(scenario.process.series.values())
+    if given := getattr(scenario.process, "given_series", None):
+        facts["data_sha256"] = digest(given.values())
     return facts

@@ -14,6 +14,7 @@ SAMPLE = Path(__file__).parents[1] / "fixtures" / "pickles" / "scenarios_and_res
 def test_a_pickled_scenario_gives_its_pickled_result(name):
     scenario, before = pickle.loads(SAMPLE.read_bytes())[name]
     after = compare(scenario, list(before.agents), seeds=1, limit=False)
+    assert after.yardsticks.keys() >= before.yardsticks.keys()
     for label, agent in before.agents.items():
         assert after[label].measures["score"] == pytest.approx(agent.measures["score"])
         assert label in str(before)
