@@ -12,9 +12,10 @@ from cloudnet_env.errors import InputError, SolverError
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.result import Result
 from cloudnet_lab.running import provenance
-from cloudnet_lab.running.caveats import agent_notes, caveat_notes, scenario_notes
+from cloudnet_lab.running.caveats import agent_notes, caveat_notes, outbox_note, scenario_notes
 from cloudnet_lab.running.collector import Collector
 from cloudnet_lab.running.conventions import default_agents, hindsight_is_quick
+from cloudnet_lab.running.isolation import outboxes
 from cloudnet_lab.running.progress import progress_bar
 from cloudnet_lab.running.seeds import play_seeds
 from cloudnet_lab.running.spec import AgentLike, AgentSpec, agent_specs
@@ -77,6 +78,7 @@ def compare(
         built = spec.build(made, made.draw)
         parameters.append(spec.used(built))
         stated += agent_notes(spec.label, built)
+        stated += [outbox_note(spec.label, name) for name in outboxes(spec.cls, spec.parameters)]
     with_best = hindsight_is_quick(made.problem) if limit is None else limit
 
     collected = Collector()

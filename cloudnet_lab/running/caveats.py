@@ -87,6 +87,22 @@ def shared_note(label: str, names: Iterable[str]) -> str:
     )
 
 
+def outbox_note(label: str, name: str) -> str:
+    """Say that an empty container will stay empty.
+
+    Args:
+        label: the agent's name in results.
+        name: the parameter's.
+
+    Returns:
+        The note.
+    """
+    return (
+        f"{label}: each run gets its own copy of {name}, so what it adds there does not reach "
+        f"yours. To collect values, use one worker and give the class read_only = ({name!r},)."
+    )
+
+
 def unsolved_notes(by_seed: Iterable[tuple[int, Yardsticks]]) -> list[str]:
     """Say which yardsticks are missing, and why.
 

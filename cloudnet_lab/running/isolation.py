@@ -57,6 +57,20 @@ def run_parameters(cls: type, parameters: Mapping[str, Any]) -> tuple[dict[str, 
     return own, shared
 
 
+def outboxes(cls: type, parameters: Mapping[str, Any]) -> list[str]:
+    """Find the parameters that look meant to carry values out of a run, which a copy does not.
+
+    Args:
+        cls: the agent's class.
+        parameters: as the user gave them.
+
+    Returns:
+        The names of the empty containers that each run gets a copy of.
+    """
+    empty = (k for k, v in parameters.items() if isinstance(v, list | dict | set | deque) and not v)
+    return [name for name in empty if name not in getattr(cls, "read_only", ())]
+
+
 def is_fixed(cls: type, parameters: Mapping[str, Any]) -> bool:
     """Tell whether runs could share one set of parameters, as those of a batch do.
 

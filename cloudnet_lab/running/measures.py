@@ -34,18 +34,20 @@ SOLVER_DUST = 1e-7
 ROUNDING_DUST = 1e-11
 # The entry of `Yardsticks` that gives, by name, why a yardstick is missing.
 UNSOLVED = "unsolved"
+DIED = "A worker process died, perhaps for lack of memory, and then finished without this solve."
 
 # Values by yardstick, such as optima["per-slot"]["mean_cost"]. JSON can hold them.
 Yardsticks = dict[str, dict[str, Any]]
 
 
-def yardsticks(episode: Episode, with_best: bool) -> Yardsticks:
+def yardsticks(episode: Episode, with_best: bool, best_died: bool = False) -> Yardsticks:
     """The values of an episode's optima. One that fails, or is too large, costs only itself.
 
     Args:
         episode: the slots that were played.
         with_best: whether to add the causal floor, or else hindsight. A model that is judged by
             `captured` always has `hindsight`, and its baseline agent's totals under `baseline`.
+        best_died: whether that one is given up, as a worker died on a first try.
 
     Returns:
         Values by yardstick. If any is missing, `UNSOLVED` maps its name to the reason.
@@ -63,6 +65,9 @@ def yardsticks(episode: Episode, with_best: bool) -> Yardsticks:
         solvers["baseline"] = partial(_baseline, usual.baseline.agent)
 
     optima: Yardsticks = {}
+    for name in solvers.keys() & {"hindsight", "causal_floor"} if best_died else ():
+        del solvers[name]
+        optima[UNSOLVED] = {name: DIED}
     for name, solver in solvers.items():
         try:
             optima[name] = solver(episode)

@@ -13,8 +13,9 @@ from cloudnet_env.checks import Array
 from cloudnet_env.episode import Episode
 from cloudnet_env.errors import CloudNetError, SolverError
 from cloudnet_env.scenario import Scenario
+from cloudnet_lab.running.conventions import convention
 from cloudnet_lab.running.isolation import run_parameters, shared_state
-from cloudnet_lab.running.measures import UNSOLVED, Yardsticks, measures, reason, yardsticks
+from cloudnet_lab.running.measures import DIED, UNSOLVED, Yardsticks, measures, reason, yardsticks
 from cloudnet_lab.running.recorder import Run, Tick
 from cloudnet_lab.running.runner import Job, episodes_at_once, play
 from cloudnet_lab.running.spec import AgentSpec
@@ -71,9 +72,14 @@ def play_seeds(
             yield from _play_group(scenario, specs, with_best, group, tick)
         return
     task = _packed_task(scenario, [spec.for_workers() for spec in specs], with_best)
+    solves_best = with_best or convention(scenario.problem.model).captured
+    solves_best |= any(spec.yardstick == "hindsight" for spec in specs)
     with closing(LocalWorkers(min(workers, len(groups)))) as pool:
         futures = [pool.submit(partial(_play_packed, task, group)) for group in groups]
         for group, future in zip(groups, futures, strict=True):
+            if (error := future.exception()) and pool.died(error) and solves_best:
+                # Hindsight takes the most memory by far, and the runs do not need it.
+                future = pool.submit(partial(_play_packed, task, group, best_died=True))
             if (error := future.exception()) and pool.died(error):
                 raise CloudNetError(
                     f"A worker process died while it played seed {', '.join(map(str, group[:5]))}"
@@ -93,9 +99,9 @@ def _packed_task(scenario: Scenario, specs: Sequence[AgentSpec], with_best: bool
     return packed((scenario, specs, with_best), f"Scenario {scenario.name!r}")
 
 
-def _play_packed(task: bytes, seeds: Sequence[int]) -> list[Played]:
+def _play_packed(task: bytes, seeds: Sequence[int], best_died: bool = False) -> list[Played]:
     scenario, specs, with_best = pickle.loads(task)
-    return _play_group(scenario, specs, with_best, seeds)
+    return _play_group(scenario, specs, with_best, seeds, best_died=best_died)
 
 
 def _play_group(
@@ -104,10 +110,11 @@ def _play_group(
     with_best: bool,
     seeds: Sequence[int],
     tick: Tick | None = None,
+    best_died: bool = False,
 ) -> list[Played]:
     # The matrices are small, so threads only cost time, and their number would change the last bit.
     with threadpool_limits(1):
-        group = _Group(scenario, seeds, with_best, tick)
+        group = _Group(scenario, seeds, with_best, tick, best_died)
         # The causal agents go first, so that a mistake in one shows before any long solve.
         group.play([spec for spec in specs if not is_clairvoyant(spec.cls)])
         for spec in specs:
@@ -120,16 +127,22 @@ class _Group:
     """Seeds whose episodes are held together, so that agents play them in batches."""
 
     def __init__(
-        self, scenario: Scenario, seeds: Sequence[int], with_best: bool, tick: Tick | None
+        self,
+        scenario: Scenario,
+        seeds: Sequence[int],
+        with_best: bool,
+        tick: Tick | None,
+        best_died: bool,
     ) -> None:
         self._scenario, self._with_best, self._tick = scenario, with_best, tick
+        self._best_died = best_died
         self._episodes = {seed: scenario.draw(seed) for seed in seeds}
         self._solved: dict[Episode, Yardsticks] = {}
         self.played = [Played(s, e.series.get("prices")) for s, e in self._episodes.items()]
 
     def _yardsticks(self, episode: Episode) -> Yardsticks:
         if episode not in self._solved:
-            self._solved[episode] = yardsticks(episode, self._with_best)
+            self._solved[episode] = yardsticks(episode, self._with_best, self._best_died)
         return self._solved[episode]
 
     def play(self, specs: Sequence[AgentSpec], track_regret: bool = True) -> None:
@@ -157,6 +170,8 @@ class _Group:
         """Play an agent that is only a yardstick, whose failure must not cost the other runs."""
         known = (self._yardsticks(e).get(UNSOLVED, {}) for e in self._episodes.values())
         why = next((found[spec.yardstick] for found in known if spec.yardstick in found), None)
+        if self._best_died and spec.yardstick == "hindsight":
+            why = DIED
         if why is None:
             try:
                 self.play([spec])
