@@ -108,7 +108,7 @@ def _by_dual(problem: Steppable, point: Array, weights: Array, slot: Slot) -> Ar
         """The fall in the dual from `multipliers`, written so that its size does not drown it."""
         y, h = primal(np.maximum(multipliers + unit * change, 0.0))
         rise = unit * change @ h + multipliers @ (h - g) + (y - x) @ ((y + x) / 2 - point)
-        return -rise / (unit * slope) ** 2, -h / (unit * slope**2)
+        return float(-rise / (unit * slope) ** 2), -h / (unit * slope**2)
 
     for restart in range(MOST_RESTARTS):
         unit = abs(np.clip(g / slope**2, -multipliers, weights - multipliers)).max()
