@@ -21,6 +21,8 @@ CONSTANTS = {
     "agents.AGENTS": "The class of each built-in agent, by the name that `make_agent` takes.",
     "cloudnet_env.__version__": "The number of the release, as a string.",
 }
+# A paragraph that starts like "T. The default" would be read as a lettered list.
+INITIAL = re.compile(r"(?:^|(?<=\w: ))[A-Za-z]\.(?= |$)", re.M)
 SECTIONS = ("Args:", "Attributes:", "Returns:", "Yields:", "Raises:")
 
 
@@ -137,7 +139,8 @@ def with_literal_blocks(lines: list[str]) -> list[str]:
 
 
 def _docstring(app: Any, kind: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
-    lines[:] = with_literal_blocks(description(value).splitlines() if kind == "class" else lines)
+    text = description(value) if kind == "class" else "\n".join(lines)
+    lines[:] = with_literal_blocks(INITIAL.sub(r"\\\g<0>", text).splitlines())
 
 
 def _signature(app: Any, kind: str, name: str, value: Any, *rest: Any) -> tuple[str, None] | None:
