@@ -1,6 +1,7 @@
 """Drive an agent on a running system, with no environment."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from agents.state import Identity, restore, saved
 from cloudnet_env.checks import Array, checked_array, checked_count, unknown
 from cloudnet_env.dynamics import Dynamics
 from cloudnet_env.errors import EpisodeError, InputError
-from cloudnet_env.problem import Info, Observation, Problem, Series
+from cloudnet_env.problem import Info, Observation, Series
 
 MAX_SKIPPED = 100_000
 
@@ -19,18 +20,12 @@ MAX_SKIPPED = 100_000
 class _Books(Dynamics):
     """The dynamics, and what has been shown of the coming slot where the problem shows any."""
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        self.ahead: Series = {}
-        self.memory: tuple[str, ...] = (
-            "played",
-            "action",
-            "queues",
-            "constraint_total",
-            "violations",
-        )
-        if self.ledger is not None:
-            self.memory += ("ledger", "ahead")
+    ahead: Series = MappingProxyType({})
+
+    @property
+    def memory(self) -> tuple[str, ...]:
+        totals = ("played", "action", "queues", "constraint_total", "violations")
+        return totals if self.ledger is None else (*totals, "ledger", "ahead")
 
     def idle(self) -> None:
         """Let a slot pass in which nothing is known to have arrived or run."""
@@ -137,7 +132,8 @@ class Live:
             The slot's `info`, as the environment gives it, less the regret.
         """
         problem, books = self.agent.problem, self._books
-        if self._chosen is None and action is None:
+        action = self._chosen if action is None else action
+        if action is None:
             raise EpisodeError(
                 f"Slot {self.played + 1} has no action yet. Call act() first. If the slot was "
                 "missed, pass the action that was applied, or call skip()."
@@ -147,7 +143,7 @@ class Live:
         if missing := sorted(problem.slot_shapes.keys() - revealed.keys()):
             raise InputError(f"record() also needs this slot's {' and '.join(missing)}.")
         problem.check({name: values[None] for name, values in revealed.items()})
-        applied = books.checked(self._chosen if action is None else action)
+        applied = books.checked(action)
         measured = self._measured(queues)
 
         self._observation, _, info = books.advance(applied, revealed)

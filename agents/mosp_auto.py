@@ -52,7 +52,6 @@ class AutoMOSP(Agent):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._cloud = cloud_problem(self)
-        self._ramp = min(RAMP, math.ceil(problem.horizon / 2))
         self.reset()
 
     def reset(self) -> None:
@@ -73,8 +72,9 @@ class AutoMOSP(Agent):
         due = len(self._recent) >= min(self._seen, INTERVAL)
         if due or np.count_nonzero(self.mu) < self.mu.size:
             self._set_steps(obs, due)
-        if self._seen + len(self._recent) <= self._ramp:
-            change = change + problem.start_queues / self._ramp
+        ramp = min(RAMP, math.ceil(problem.horizon / 2))
+        if self._seen + len(self._recent) <= ramp:
+            change = change + problem.start_queues / ramp
         self.multipliers = accumulate(self.multipliers, self.mu * change)
         coupling = problem.network.constraint_gradient(self.multipliers)
         self.action = problem.project(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cloudnet_env.checks import Array
 from cloudnet_env.errors import InputError
-from cloudnet_env.problem import Info, Observation, Problem, Slot, accumulate
+from cloudnet_env.problem import Info, Ledger, Observation, Problem, Slot, accumulate
 
 
 class Dynamics:
@@ -16,6 +16,8 @@ class Dynamics:
     With `batch=(N,)` every array has a leading axis of N systems that move in step. With no batch,
     scalars are Python floats. Nothing that is returned shares memory with anything else.
     """
+
+    ledger: Ledger | None = None
 
     def __init__(self, problem: Problem, batch: tuple[int, ...] = ()) -> None:
         self.problem = problem

@@ -26,6 +26,10 @@ class PerSlotOptima:
         self._values = np.full((problem.horizon, 2), np.nan)
         self._latest: tuple[int, Plan] | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An environment that release 0.1 pickled has the values under another name.
+        vars(self).update({"_values" if k == "_figures" else k: v for k, v in state.items()})
+
     def _solve(self, slot: int) -> Plan:
         first = slot - slot % self._block
         if self._latest is None or self._latest[0] != first:

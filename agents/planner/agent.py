@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class Planner(Agent):
     """
 
     memory = ("_outlook", "_plans", "_fallbacks")
+    _past: Series | None = None
 
     def __init__(
         self,
@@ -55,13 +57,16 @@ class Planner(Agent):
         arrival_forecast: ArrayLike | None = None,
     ) -> None:
         super().__init__(problem)
-        self._model: Any = MODELS.get(problem.model, CloudModel)(self)
-        self._past: Series = {}
-        lookahead = self._model.lookahead if lookahead is None else lookahead
+        usual = self._model.lookahead
+        lookahead = usual if lookahead is None else lookahead
         self.lookahead = checked_count("lookahead", lookahead, most=MAX_LOOKAHEAD)
         self.price_forecast = self._checked("prices", price_forecast)
         self.arrival_forecast = self._checked("arrivals", arrival_forecast)
         self.reset()
+
+    @cached_property
+    def _model(self) -> Any:
+        return MODELS.get(self.problem.model, CloudModel)(self)
 
     def reset(self) -> None:
         self._outlook, self._plans = self._model.start()

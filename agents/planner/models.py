@@ -50,12 +50,13 @@ class CloudModel:
 
     def safe_action(self, outlook: Outlook, obs: Observation) -> Array:
         """Forward the expected arrivals and half of each queue, and serve all that centers hold."""
-        network = self._problem.network
+        network, arrivals = self._problem.network, outlook.expected
+        assert arrivals is not None
         at_nodes, at_centers = np.split(obs["queues"], [network.mapping_nodes])
         links = network.link_capacity
         room = links * np.minimum(1.0, network.center_capacity / np.maximum(links.sum(0), 1e-300))
         shares = room / np.maximum(room.sum(1, keepdims=True), 1e-300)
-        flows = np.minimum(shares * (outlook.expected + at_nodes / 2)[:, None], links)
+        flows = np.minimum(shares * (arrivals + at_nodes / 2)[:, None], links)
         return self._problem.project(network.join(flows, flows.sum(0) + at_centers))
 
 

@@ -49,7 +49,7 @@ class Snapshot:
         late = (
             ""
             if dynamics.ledger is None
-            else f", late {short(dynamics.ledger.entries()['late'][index])}"
+            else f", late {short(float(dynamics.ledger.entries()['late'][index]))}"
         )
         title = (
             f"{label(scenario.name, 24)}, slot {dynamics.played} of {scenario.horizon}: cost "
