@@ -14,6 +14,7 @@ from cloudnet_env.errors import SolverError
 
 # Programs are scaled so that the usual work and the usual price are near 1.
 TOLERANCE = 1e-9
+PART_SLOTS = 512
 OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
@@ -55,9 +56,33 @@ class Program:
         highs.passModel(*sizes, sense, 0.0, self.cost.ravel(), *bounds, *entries, continuous)
         return highs
 
+    def _basis_from_parts(self) -> Any:
+        """The optimal bases of runs of slots, each solved alone, end to end.
+
+        An iteration's time grows with the whole program, and from here only the joints need any.
+        """
+        columns, rows = [], []
+        for first in range(0, len(self.cost), PART_SLOTS):
+            span = slice(first, first + PART_SLOTS)
+            down, across = (
+                slice(span.start * a.shape[1], span.stop * a.shape[1])
+                for a in (self.low, self.cost)
+            )
+            arrays = self.cost, self.upper, self.low, self.high
+            part = Program(self.matrix[:, across][down], *(a[span] for a in arrays)).solver()
+            optimum(part)
+            found = part.getBasis()
+            columns += found.col_status
+            rows += found.row_status
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status, basis.valid, basis.alien = columns, rows, True, False
+        return basis
+
     def solve(self, tie_cost: Array) -> Array:
         """Of all the optimal x, the one of least `tie_cost`. Both are shaped as `cost`."""
         highs = self.solver()
+        if len(self.cost) > 2 * PART_SLOTS:
+            highs.setBasis(self._basis_from_parts())
         first = optimum(highs)
         # The optima are the points that leave every priced bound and row where it is.
         columns, rows = _priced(first.col_dual), _priced(first.row_dual)

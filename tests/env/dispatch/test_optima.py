@@ -1,5 +1,7 @@
 """The dispatch model's optima, against CVXPY and against values computed elsewhere."""
 
+from unittest import mock
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -18,7 +20,7 @@ from hypothesis import strategies as st
 from playing import REFERENCE, column
 
 from cloudnet_env import InputError, make_scenario
-from cloudnet_env.dispatch import dispatch_scenario
+from cloudnet_env.dispatch import dispatch_scenario, program
 from cloudnet_lab import compare
 
 
@@ -88,6 +90,14 @@ def test_no_agent_beats_hindsight(facts, work, money):
 @given(arguments(), st.integers(1, 5))
 def test_a_longer_deadline_never_raises_hindsight(facts, more):
     assert best(facts | {"deadline": facts["deadline"] + more}) <= best(facts) + 1e-8
+
+
+@settings(max_examples=30)
+@given(arguments(), st.integers(1, 3))
+def test_a_start_from_parts_reaches_the_same_optimum(facts, part):
+    with mock.patch.object(program, "PART_SLOTS", part):
+        from_parts = best(facts)
+    assert from_parts == pytest.approx(best(facts), abs=1e-8)
 
 
 def test_where_costs_tie_hindsight_stays_home_and_does_not_wait():
