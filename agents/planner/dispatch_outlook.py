@@ -24,6 +24,7 @@ class Prospect:
         costs, cost_error: (n, K) the energy cost of a unit of work, and the deviation of that.
         arrivals, arrival_error: (n, J), likewise.
         capacity: (n, K).
+        peak: (J,) the largest arrivals in a slot that are remembered.
     """
 
     costs: Array
@@ -31,6 +32,7 @@ class Prospect:
     arrivals: Array
     arrival_error: Array
     capacity: Array
+    peak: Array
 
 
 class DispatchOutlook:
@@ -146,4 +148,5 @@ class DispatchOutlook:
             values["arrivals"],
             errors["arrivals"],
             np.minimum(values["center_capacity"], problem.network.center_capacity),
+            self.forecasters["arrivals"].history.max(0),
         )

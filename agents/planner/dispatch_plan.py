@@ -22,6 +22,8 @@ OPTION_VALUE = 0.25
 RESERVE, BUFFER = 0.2, 2.5
 # The same before the end of an episode, when all work is due. Its n slots are the last ones.
 END_RESERVE, END_BUFFER = 2.5, 3.0
+# Work that is left costs far more than a slot saves, so this many last slots keep room for a peak.
+PEAK_SLOTS = 3
 # A center that can serve what falls due with this many deviations to spare holds nothing back.
 SAFE = 4.0
 # The price of planning on that capacity, as a share of the charge for being late.
@@ -128,6 +130,9 @@ class DispatchPlans:
             # What an error gains with the lead is the part that persists.
             drift = np.sqrt(np.maximum(error[1:] ** 2 - error[1:2] ** 2, 0.0))
             held[1:] += END_RESERVE * drift + (RESERVE + END_BUFFER * roots[-2::-1]) * error[1:]
+            final = slice(max(len(held) - PEAK_SLOTS, 1), None)
+            room = (prospect.peak - prospect.arrivals[final]) @ network.at_home
+            held[final] = np.maximum(held[final], room)
         return np.minimum(held, prospect.capacity)
 
     def _costs(self, energy: Array, lengths: NDArray[np.intp], last: bool) -> Array:

@@ -107,6 +107,14 @@ def test_it_holds_back_enough_where_waiting_always_pays_and_capacity_is_short():
     assert infos[-1]["late_share"] <= 1e-3
 
 
+def test_a_peak_like_an_earlier_one_in_the_last_slot_leaves_nothing():
+    arrivals = np.ones((120, 1))
+    arrivals[[20, -1]] = 2.5
+    falling = np.linspace(200, 50, 120)[:, None]
+    infos = run(dispatch_scenario(falling, arrivals, 3, [0], 12, price_lead=48))
+    assert infos[-10]["backlog"] > 10 and infos[-1]["backlog"] == 0
+
+
 def test_past_readings_give_it_what_it_would_have_learned():
     facts = daily(24 * 8, 0.05)
     past = {name: facts[name][:-36] for name in ("prices", "arrivals")}
