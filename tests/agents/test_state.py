@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as npst
 from playing import FIXTURES, column, episode, small_arrays, steps
 
-from agents import AGENTS, MOSP, ODG, Agent, Greedy, make_agent
+from agents import AGENTS, MOSP, ODG, Agent, Greedy, Planner, make_agent
 from agents.live import Live
 from agents.registry import agent_class
 from agents.state import STORED_AS
 from cloudnet_env import CloudNetEnv, CloudProblem, InputError, Network, Scenario
+from cloudnet_env.dispatch import dispatch_scenario
 
 SIZE = {"mapping_nodes": 3, "data_centers": 2, "horizon": 50}
 OTHERS = ("rl", "home", "cheapest-now")
@@ -199,3 +200,13 @@ def test_a_state_of_the_first_release_says_how_to_change_a_capacity():
     problem = CloudProblem(Network([[40.0, 60.0]], [[1.0, 0.5]], [50.0, 55.0]), horizon=100)
     with pytest.raises(InputError, match="load it with the old ones and save it again"):
         Live(ODG(problem)).load_state(json.loads(STORED.read_text())["odg"]["state"])
+
+
+def test_a_stored_state_of_the_dispatch_planner_keeps_opening():
+    stored = json.loads((FIXTURES / "dispatch-state-format-1.json").read_text())
+    charges = {"late_cost": 500, "leftover_cost": 500}
+    scenario = dispatch_scenario([[1, 1]] * 50, [[1]] * 50, [3, 1], [0], 4, np.inf, **charges)
+    live = Live(Planner(scenario.problem))
+    live.load_state(stored["state"])
+    assert live.played == 12
+    assert live.act(arrivals=[1], prices=[10, 90]) == pytest.approx(stored["next_action"])
