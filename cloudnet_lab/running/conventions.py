@@ -125,7 +125,8 @@ CONVENTIONS = {
             REGRET,
         ),
         meaning="Score is cost plus the charges for late and waiting work, per slot. Lower is "
-        "better. The late share is of all work, and the wait is in slots.",
+        "better. A saving is in score, so it counts those charges too. The late share is of all "
+        "work, and the wait is in slots.",
         frontier=(LATE_SHARE, Column("mean_cost", "mean cost")),
         curves=("cost", "regret", "late", "backlog"),
         baseline=Baseline(
