@@ -102,6 +102,22 @@ def checked_count(name: str, value: Any, least: int = 1, most: float = math.inf)
     return int(value)
 
 
+def check_hindsight_size(variables: int, most: int, remedy: str) -> None:
+    """Refuse a hindsight optimum of more than `most` variables, and say what to do instead."""
+    if variables > most:
+        raise InputError(
+            f"The hindsight optimum has {variables:,} variables here, past the limit of "
+            f"{most:,}. {remedy}"
+        )
+
+
+def check_only_prices_negative(series: Mapping[str, Array]) -> None:
+    """Refuse a negative value in any series but `prices`."""
+    for name in series.keys() - {"prices"}:
+        if series[name].min() < 0:
+            checked_array(name, series[name], None)
+
+
 def checked_names(kind: str, given: Sequence[str], count: int) -> tuple[str, ...]:
     """`count` different names. With none given they are `kind 1`, `kind 2` and so on."""
     names = tuple(map(str, given)) or tuple(f"{kind} {i + 1}" for i in range(count))

@@ -11,6 +11,8 @@ from cloudnet_env.checks import (
     MAX_SLOTS,
     MAX_VALUES,
     Array,
+    check_hindsight_size,
+    check_only_prices_negative,
     checked_array,
     checked_count,
     checked_number,
@@ -159,19 +161,14 @@ class CloudProblem(Problem):
             self._check_hindsight_size()
 
     def _check_hindsight_size(self) -> None:
-        if self.hindsight_size > MAX_HINDSIGHT_VARIABLES:
-            raise InputError(
-                f"The hindsight optimum has {self.hindsight_size:,} variables here, past the limit "
-                f"of {MAX_HINDSIGHT_VARIABLES:,}. Use a shorter horizon, or the offline optimum."
-            )
+        remedy = "Use a shorter horizon, or the offline optimum."
+        check_hindsight_size(self.hindsight_size, MAX_HINDSIGHT_VARIABLES, remedy)
 
     def fingerprint(self) -> list[Any]:
         return [*super().fingerprint(), self.network.link_cost, self.congestion]
 
     def check(self, series: Series) -> None:
-        for name in series.keys() - {"prices"}:
-            if series[name].min() < 0:
-                checked_array(name, series[name], None)
+        check_only_prices_negative(series)
         prices = series["prices"]
         if self.congestion is None and prices.min() < 0:
             slot, center = np.argwhere(prices < 0)[0]

@@ -12,6 +12,8 @@ from cloudnet_env.checks import (
     MAX_SLOTS,
     MAX_VALUES,
     Array,
+    check_hindsight_size,
+    check_only_prices_negative,
     checked_array,
     checked_count,
     checked_number,
@@ -150,9 +152,7 @@ class DispatchProblem(Problem):
         return [*sizes, network.home, network.deadline, network.energy, self.carbon_price]
 
     def check(self, series: Series) -> None:
-        for name in series.keys() - {"prices"}:
-            if series[name].min() < 0:
-                checked_array(name, series[name], None)
+        check_only_prices_negative(series)
 
     @property
     def usual_readings(self) -> Slot:
@@ -227,11 +227,9 @@ class DispatchProblem(Problem):
                 "does not allow. Its yardsticks are per-slot and hindsight."
             )
         super().check_yardstick(name)
-        if name == "hindsight" and self.hindsight_size > MAX_HINDSIGHT_VARIABLES:
-            raise InputError(
-                f"The hindsight optimum has {self.hindsight_size:,} variables here, past the limit "
-                f"of {MAX_HINDSIGHT_VARIABLES:,}. Use longer slots, or fewer of them."
-            )
+        if name == "hindsight":
+            remedy = "Use longer slots, or fewer of them."
+            check_hindsight_size(self.hindsight_size, MAX_HINDSIGHT_VARIABLES, remedy)
 
 
 class _DispatchTally(Tally):
