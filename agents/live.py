@@ -101,7 +101,7 @@ class Live:
         if missing := sorted(problem.leads.keys() - given.keys()):
             raise InputError(f"act() needs this slot's {' and '.join(missing)}.")
         ahead = {
-            name: self._checked(name, given[name])[None]
+            name: problem.checked_rows(name, given[name], None)[None]
             if lead == 1 and np.array(given[name], object).ndim <= len(problem.slot_shapes[name])
             else problem.checked_rows(name, given[name], lead)
             for name, lead in problem.leads.items()
@@ -109,13 +109,6 @@ class Live:
         if ahead:
             problem.check(ahead)
         return ahead
-
-    def _checked(self, name: str, values: Any) -> Array:
-        """One slot of a series."""
-        problem = self.agent.problem
-        if name in problem.slot_shapes and name not in problem.usual_readings:
-            checked_array(name, values, problem.slot_shapes[name], signed=True)
-        return problem.checked_rows(name, [values], 1)[0]
 
     def record(
         self, *, action: ArrayLike | None = None, queues: ArrayLike | None = None, **slot: ArrayLike
@@ -139,7 +132,9 @@ class Live:
                 "missed, pass the action that was applied, or call skip()."
             )
         revealed = {**problem.usual_readings, **_first(books.ahead)}
-        revealed |= {name: self._checked(name, values) for name, values in slot.items()}
+        revealed |= {
+            name: problem.checked_rows(name, values, None) for name, values in slot.items()
+        }
         if missing := sorted(problem.slot_shapes.keys() - revealed.keys()):
             raise InputError(f"record() also needs this slot's {' and '.join(missing)}.")
         problem.check({name: values[None] for name, values in revealed.items()})

@@ -324,11 +324,12 @@ class Problem(ABC):
         """What a live system is taken to have read, where it leaves a series out."""
         return {}
 
-    def checked_rows(self, name: str, rows: ArrayLike, count: int | str = "slots") -> Array:
-        """Returns a user's `rows` of the series `name` as an array of `count` slots, or refuses."""
+    def checked_rows(self, name: str, rows: ArrayLike, count: int | str | None = "slots") -> Array:
+        """Returns a user's `rows` of the series `name`, for `count` slots, or with None for one."""
         if name not in self.slot_shapes:
             raise unknown("series", name, self.slot_shapes)
-        return checked_array(name, rows, (count, *self.slot_shapes[name]), signed=True)
+        leading = () if count is None else (count,)
+        return checked_array(name, rows, leading + self.slot_shapes[name], signed=True)
 
     def _undefined(self, name: str) -> InputError:
         return InputError(

@@ -158,7 +158,7 @@ class DispatchProblem(Problem):
     def usual_readings(self) -> Slot:
         return {"center_capacity": self.network.center_capacity}
 
-    def checked_rows(self, name: str, rows: ArrayLike, count: int | str = "slots") -> Array:
+    def checked_rows(self, name: str, rows: ArrayLike, count: int | str | None = "slots") -> Array:
         if name == "center_capacity":
             rows = checked_array(name, rows, None, unlimited=True)
         return super().checked_rows(name, rows, count)
