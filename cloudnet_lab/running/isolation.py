@@ -123,6 +123,21 @@ def shared_state(cls: type, parameters: Mapping[str, Any]) -> dict[str, str]:
     return {k: _fingerprint(v) for k, v in found.items() if _is_state(v) or isinstance(v, SCALARS)}
 
 
+def shared_names(cls: type, parameters: Mapping[str, Any], before: Mapping[str, str]) -> set[str]:
+    """Name what may have carried over from one run to another. Call it when the runs are over.
+
+    Args:
+        cls: the agent's class.
+        parameters: as the user gave them.
+        before: what `shared_state` gave before the runs.
+
+    Returns:
+        The names of the shared state that has changed, and of the parameters that have no copy.
+    """
+    changed = shared_state(cls, parameters).items() - before.items()
+    return {*dict(changed), *run_parameters(cls, parameters)[1]}
+
+
 def _users_classes(cls: type) -> list[type]:
     """It and its bases, less CloudNet's and those of a framework, whose state is not a run's."""
     return [base for base in cls.__mro__ if base.__module__.split(".")[0] not in STATELESS]

@@ -14,7 +14,7 @@ from cloudnet_env.episode import Episode
 from cloudnet_env.errors import CloudNetError, SolverError
 from cloudnet_env.scenario import Scenario
 from cloudnet_lab.running.conventions import convention
-from cloudnet_lab.running.isolation import run_parameters, shared_state
+from cloudnet_lab.running.isolation import shared_names, shared_state
 from cloudnet_lab.running.measures import DIED, UNSOLVED, Yardsticks, measures, reason, yardsticks
 from cloudnet_lab.running.recorder import Run, Tick
 from cloudnet_lab.running.runner import Job, episodes_at_once, play
@@ -158,9 +158,7 @@ class _Group:
                 raise
             return self.play(specs, track_regret=False)
         for spec, was in zip(specs, before, strict=True):
-            changed = shared_state(spec.cls, spec.parameters).items() - was.items()
-            uncopied = run_parameters(spec.cls, spec.parameters)[1]
-            self.played[0].shared[spec.label] = {*dict(changed), *uncopied}
+            self.played[0].shared[spec.label] = shared_names(spec.cls, spec.parameters, was)
         for (played, job), run in zip(pairs, runs, strict=True):
             label, optima = job.spec.label, self._yardsticks(job.episode)
             played.runs[label], played.yardsticks[label] = run, optima

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from cloudnet_env.episode import Episode
 from cloudnet_env.scenario import Scenario
-from cloudnet_lab.running.isolation import run_parameters, shared_state
+from cloudnet_lab.running.isolation import shared_names, shared_state
 from cloudnet_lab.running.measures import UNSOLVED, measures, yardsticks
 from cloudnet_lab.running.runner import Job, play
 from cloudnet_lab.running.spec import AgentSpec
@@ -102,10 +102,10 @@ class Task:
         own = [spec for spec in self.specs if self.modules or not spec.is_fixed]
         before = [shared_state(spec.cls, spec.parameters) for spec in own]
         runs = play(self.scenario, jobs, False)
-        touched = {}
-        for spec, was in zip(own, before, strict=True):
-            changed = dict(shared_state(spec.cls, spec.parameters).items() - was.items())
-            touched[id(spec)] = sorted({*changed, *run_parameters(spec.cls, spec.parameters)[1]})
+        touched = {
+            id(spec): sorted(shared_names(spec.cls, spec.parameters, was))
+            for spec, was in zip(own, before, strict=True)
+        }
         outcome: dict[str, dict[str, Any]] = {}
         for item, job, run in zip(self.items, jobs, runs, strict=True):
             known = self.solved.get(item.seed)
