@@ -13,9 +13,8 @@ from cloudnet_lab.running.spec import describe
 from cloudnet_lab.sweeps.grid import FORMAT
 from cloudnet_lab.sweeps.runs import Runs, agent_name
 from cloudnet_lab.sweeps.selection import best_table
+from cloudnet_lab.sweeps.store import OUTPUTS
 from cloudnet_lab.sweeps.study import studies
-
-OUTPUTS = ("results.csv", "report.html", "sweep.json")
 
 
 class SweepResult(Runs):

@@ -14,6 +14,8 @@ from cloudnet_lab.sweeps.lock import held
 from cloudnet_lab.sweeps.own_code.reads import Digests, file_digest
 
 FORMAT = 1
+# What a sweep writes beside its store.
+OUTPUTS = ("results.csv", "report.html", "sweep.json")
 
 
 class Store:
@@ -103,7 +105,7 @@ def open_store(folder: Path) -> Iterator[Store]:
     """
     inner = folder / "store"
     if not inner.is_dir():
-        for name in ("results.csv", "report.html", "sweep.json"):
+        for name in OUTPUTS:
             if (folder / name).exists():
                 raise InputError(
                     f"{folder} has a {name} that is not a sweep's. Choose another folder."
