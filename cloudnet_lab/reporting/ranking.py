@@ -1,6 +1,7 @@
 """The ranking of a comparison, as a table."""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ MISSING = number(None)
 LEAST_NET_BILL = 0.1
 # More curves than this cannot be told apart, so only the best causal ones stand out.
 MOST_CURVES, LEADING_CAUSAL = 8, 4
+Key = TypeVar("Key")
 
 
 def marked(result: Record, label: str) -> str:
@@ -109,20 +111,34 @@ def saving(result: Record, label: str, measure: str = "score") -> float:
     return (base - result[label].estimate(measure).mean) / abs(base)
 
 
-def on_frontier(means: Mapping[str, tuple[float, float]]) -> list[str]:
-    """Find the agents that no other beats in both of two measures.
+def unbeaten(x: Array, y: Array) -> list[int]:
+    """The points that no other beats on both of two measures, where less is better.
 
     Args:
-        means: each agent's two means, by its label. Less is better.
+        x, y: (points,). A point with a NaN is left out.
 
     Returns:
-        Their labels, in order of the first measure.
+        Their places, by rising x. Of points that coincide, only the first is given.
     """
+    kept: list[int] = []
+    for point in np.lexsort((y, x)):
+        if np.isfinite(x[point] + y[point]) and (not kept or y[point] < y[kept[-1]]):
+            kept.append(int(point))
+    return kept
 
-    def beaten(x: float, y: float) -> bool:
-        return any(u <= x and v <= y and (u, v) != (x, y) for u, v in means.values())
 
-    return [label for label in sorted(means, key=means.__getitem__) if not beaten(*means[label])]
+def on_frontier(means: Mapping[Key, tuple[float, float]]) -> list[Key]:
+    """Find the agents that no other beats in both of two measures, with all that tie.
+
+    Args:
+        means: each agent's two means, by its label or its row. Less is better.
+
+    Returns:
+        Their keys, in order of the first measure.
+    """
+    pairs = list(means.values())
+    best = [pairs[place] for place in unbeaten(*np.reshape(pairs, (-1, 2)).T)]
+    return [key for pair in best for key in means if means[key] == pair]
 
 
 def frontier(result: Record) -> list[str]:

@@ -11,8 +11,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
+from cloudnet_lab.reporting.axes import from_zero
 from cloudnet_lab.reporting.page import Picture, Section, write_page
-from cloudnet_lab.reporting.plots import from_zero
+from cloudnet_lab.reporting.ranking import unbeaten
 from cloudnet_lab.reporting.style import (
     HEAT,
     legend,
@@ -27,7 +28,7 @@ from cloudnet_lab.running import provenance
 from cloudnet_lab.running.conventions import Column
 from cloudnet_lab.running.spec import describe
 from cloudnet_lab.sweeps.runs import Runs
-from cloudnet_lab.sweeps.selection import best_table, frontier
+from cloudnet_lab.sweeps.selection import best_table
 from cloudnet_lab.sweeps.study import Study, studies
 
 MOST_PICTURED_STUDIES = 12
@@ -109,7 +110,7 @@ def _frontier_figure(study: Study) -> Figure:
     causal = np.array(
         [r for name, rows in agents.items() if styles[name]["marker"] for r in rows], int
     )
-    edge = causal[frontier(x[causal], y[causal])]
+    edge = causal[unbeaten(x[causal], y[causal])]
     handles += axes.plot(x[edge], y[edge], color="#222222", linewidth=0.9, zorder=1)
     if across.form != "share":
         from_zero(axes, "x", x[np.isfinite(x)])

@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.registry import is_clairvoyant
 from cloudnet_env.checks import Array
-from cloudnet_lab.reporting.ranking import CLAIRVOYANT_NOTE, MISSING, cell
+from cloudnet_lab.reporting.ranking import CLAIRVOYANT_NOTE, MISSING, cell, on_frontier, unbeaten
 from cloudnet_lab.reporting.table import Table
 from cloudnet_lab.running.conventions import Column
 from cloudnet_lab.running.spec import describe
@@ -12,22 +12,6 @@ from cloudnet_lab.sweeps.study import Study
 
 MOST_SETTINGS = 4
 OCCASIONAL = (Column("above_limit", "above limit", "change"), Column("emissions", "emissions"))
-
-
-def frontier(x: Array, y: Array) -> list[int]:
-    """The points that no other beats on both of two measures, where less is better.
-
-    Args:
-        x, y: (points,). A point with a NaN is left out.
-
-    Returns:
-        Their places, by rising x.
-    """
-    kept: list[int] = []
-    for point in np.lexsort((y, x)):
-        if np.isfinite(x[point] + y[point]) and (not kept or y[point] < y[kept[-1]]):
-            kept.append(int(point))
-    return kept
 
 
 def best_table(study: Study) -> Table:
@@ -56,9 +40,8 @@ def best_table(study: Study) -> Table:
         cells[title] = [cell(column, found[row], study.horizon, study.work) for row in rows]
     if usual.marks_frontier:
         causal = [row for row in rows if not is_clairvoyant(study.specs[row].cls)]
-        x, y = (np.array([found[r][c.measure].mean() for r in causal]) for c in usual.frontier)
-        best = {(x[place], y[place]) for place in frontier(x, y)}
-        marked = {row for row, *point in zip(causal, x, y, strict=True) if tuple(point) in best}
+        x, y = (column.measure for column in usual.frontier)
+        marked = on_frontier({row: (found[row][x].mean(), found[row][y].mean()) for row in causal})
         cells["frontier"] = ["yes" * (row in marked) for row in rows]
     lines = [list(line) for line in zip(*cells.values(), strict=True)]
     for name in (name for name, kept in chosen.items() if not kept):
@@ -78,7 +61,7 @@ def _chosen(study: Study, rows: list[int], seeds: slice) -> list[int]:
     if not usual.marks_frontier:
         return [int(whole[means(usual.ranked_by).argmin()])]
     # The least cost alone would choose the setting that breaks the constraints most.
-    edge = whole[frontier(*(means(column.measure) for column in usual.frontier))]
+    edge = whole[unbeaten(*(means(column.measure) for column in usual.frontier))]
     return edge[
         np.unique(np.linspace(0, len(edge) - 1, MOST_SETTINGS).round().astype(int))
     ].tolist()

@@ -16,9 +16,10 @@ from cloudnet_env import InputError, Scenario
 from cloudnet_env.optima import routing
 from cloudnet_lab import compare, sweep
 from cloudnet_lab.cli import main
+from cloudnet_lab.reporting.ranking import on_frontier, unbeaten
 from cloudnet_lab.running.measures import MEASURES
 from cloudnet_lab.sweeps import store
-from cloudnet_lab.sweeps.selection import best_table, frontier
+from cloudnet_lab.sweeps.selection import best_table
 from cloudnet_lab.sweeps.study import studies
 
 SMALL = {"horizon": 20, "mapping_nodes": 3, "data_centers": 2}
@@ -223,8 +224,11 @@ def test_the_best_setting_is_chosen_on_one_half_and_scored_on_the_other(tmp_path
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=1, unique=True))
 def test_the_frontier_is_the_unbeaten_points(points):
     beaten = {p for p in points for q in points if q != p and q[0] <= p[0] and q[1] <= p[1]}
-    kept = frontier(*np.array(points, dtype=float).T)
+    kept = unbeaten(*np.array(points, dtype=float).T)
     assert [points[i] for i in kept] == sorted(set(points) - beaten)
+    tied = on_frontier(dict(enumerate(points * 2)))
+    assert tied == [place for i in kept for place in (i, i + len(points))]
+    assert on_frontier({}) == []
 
 
 def test_a_sweep_of_format_1_is_reused(tmp_path):
