@@ -96,20 +96,18 @@ def solve_together(
         if near.any():
             optimal = _meet_kkt(evaluate, domain, state.take(near), multipliers[near])
             for i in np.flatnonzero(near)[optimal]:
-                solved[int(state.which[i])], going[i] = (
-                    PrimalDual(state.x[i], multipliers[i]),
-                    False,
-                )
+                solved[int(state.which[i])] = PrimalDual(state.x[i], multipliers[i])
+                going[i] = False
         if not going.any():
             break
         state, target, multipliers = state.take(going), target[going], multipliers[going]
         state = state._replace(penalties=np.maximum(2 * multipliers, state.penalties / 2))
         x, values, going = _line_search(evaluate, domain, state, target)
+        if not going.any():
+            break
         change = _lagrangian_gradient(values, multipliers)
         change -= _lagrangian_gradient(state.values, multipliers)
         hessians = _updated(state.hessians, x, x - state.x, change, rescale=not iteration)
-        if not going.any():
-            break
         state = _State(state.which, x, values, state.values, hessians, state.penalties).take(going)
     return solved
 
