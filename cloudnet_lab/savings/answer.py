@@ -55,8 +55,8 @@ def span_text(length: int) -> str:
 
 def _overload(books: Books) -> list[str]:
     study, today = books.study, books[TODAY]
-    at_home = np.equal.outer(study.centers.home, np.arange(len(study.pue)))
-    over = (study.work @ at_home) * study.pue / study.hours > study.capacity * (1 + DUST)
+    demand = (study.work @ study.centers.at_home) * study.pue / study.hours
+    over = demand > study.capacity * (1 + DUST)
     if not over.any():
         return []
     names = [study.centers.names[k] for k in np.flatnonzero(over.any(0))]

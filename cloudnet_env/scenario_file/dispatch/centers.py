@@ -7,6 +7,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cloudnet_env.checks import Array
 from cloudnet_env.dispatch.network import Indices
@@ -40,6 +41,11 @@ class Centers:
     home: Indices
     settings: tuple[Settings, ...]
     idle: tuple[str, ...]
+
+    @property
+    def at_home(self) -> NDArray[np.bool_]:
+        """(N, K) whether each center is each demand's home."""
+        return np.equal.outer(self.home, np.arange(len(self.names)))
 
 
 def find_centers(
@@ -297,5 +303,4 @@ def peak_powers(draw: Array, centers: Centers, slot: int) -> Array:
     Returns:
         (K,) MW.
     """
-    at_home = np.equal.outer(centers.home, np.arange(len(centers.names)))
-    return (draw @ at_home).max(0) * HOUR / slot
+    return (draw @ centers.at_home).max(0) * HOUR / slot

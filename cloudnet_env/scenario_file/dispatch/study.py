@@ -96,8 +96,7 @@ class Study:
 
     def links(self, kind: WorkClass) -> NDArray[np.bool_]:
         """(N, K) whether a class of each demand may run at each center."""
-        names = self.centers.names
-        at_home = np.equal.outer(self.centers.home, np.arange(len(names)))
+        names, at_home = self.centers.names, self.centers.at_home
         if isinstance(kind.reach, tuple):
             return at_home | [name in kind.reach for name in names]
         return at_home | ((0.0 if self.latency is None else self.latency) <= kind.reach)
