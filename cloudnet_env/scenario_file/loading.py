@@ -20,7 +20,7 @@ from cloudnet_env.scenario_file.document import (
 )
 from cloudnet_env.scenario_file.entries import per_center, per_link, varying_link_cost
 from cloudnet_env.scenario_file.roles import read_traces
-from cloudnet_env.traces.files.downloads import allow_downloads, as_url, shown_source
+from cloudnet_env.traces.files.downloads import allow_downloads, shown_source, without_query
 from cloudnet_env.traces.reading import Style
 from cloudnet_env.traces.trace import Trace
 
@@ -40,9 +40,9 @@ def load_scenario(path: str | os.PathLike[str], *, download: bool = False) -> Sc
     """
     path = Path(path)
     document = read_document(path)
-    stem = Path(path.name.partition("?")[0] if as_url(path) else path).stem
-    name = stem if stem != "scenario" else path.resolve().parent.name
-    document = {"name": name or stem} | document
+    bare = without_query(path)
+    name = bare.stem if bare.stem != "scenario" else bare.resolve().parent.name
+    document = {"name": name or bare.stem} | document
     try:
         with allow_downloads(download):
             if is_study(document):

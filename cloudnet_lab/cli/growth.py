@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cloudnet_env.errors import InputError
+from cloudnet_env.traces.files.downloads import without_query
 from cloudnet_lab.cli import options
 from cloudnet_lab.cli.sweep import INTERRUPTED, Scheduler, Workers
 from cloudnet_lab.reporting.folders import fresh_folder
@@ -61,7 +62,7 @@ def growth(
     """
     from cloudnet_lab.sweeps.horizons import running
 
-    folder = out or fresh_folder(f"growth-{Path(scenario).stem}")
+    folder = out or fresh_folder(f"growth-{without_query(scenario).stem}")
     try:
         found = running.growth(
             scenario,

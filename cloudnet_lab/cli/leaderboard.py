@@ -8,6 +8,7 @@ import typer
 
 from cloudnet_env.catalog import make_scenario
 from cloudnet_env.errors import InputError
+from cloudnet_env.traces.files.downloads import shown_source
 from cloudnet_lab.cli import options
 from cloudnet_lab.leaderboard import networks
 from cloudnet_lab.leaderboard.standard import PROBLEMS, boards
@@ -64,8 +65,8 @@ def leaderboard(
     if standard or set(files) & set(PROBLEMS):
         for name in (name for name in files if name not in PROBLEMS):
             raise InputError(
-                f"{name} is not a standard problem, and those have a leaderboard of their own. "
-                f"Choose from: {', '.join(PROBLEMS)}."
+                f"{shown_source(name)} is not a standard problem, and those have a leaderboard of "
+                f"their own. Choose from: {', '.join(PROBLEMS)}."
             )
         # The best fixed action is the plainest baseline, and what these papers' regret is against.
         agents = [*(agent or (*convention("standard").causal, "static")), *(add or ())]

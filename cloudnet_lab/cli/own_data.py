@@ -9,7 +9,7 @@ import typer
 from cloudnet_env.errors import InputError
 from cloudnet_env.scenario_file.carbon import TONNES_PER_MWH
 from cloudnet_env.scenario_file.document import Document
-from cloudnet_env.traces.files.downloads import as_url, cached_path
+from cloudnet_env.traces.files.downloads import as_url, cached_path, shown_source
 from cloudnet_env.traces.reading import SHARED_OPTIONS, flag_name
 from cloudnet_lab.cli.reader_options import READER_OPTIONS, given, parameters
 
@@ -54,8 +54,9 @@ def document_of(values: Mapping[str, Any], scenario: str | None) -> Document | N
         return None
     if scenario is not None:
         raise InputError(
-            f"{flags[-1]} cannot be combined with the scenario {scenario!r}. Set it in the "
-            "scenario file, or give only --prices FILE and --arrivals FILE, each before every file."
+            f"{flags[-1]} cannot be combined with the scenario {shown_source(scenario)!r}. Set it "
+            "in the scenario file, or give only --prices FILE and --arrivals FILE, each before "
+            "every file."
         )
     if not (values["prices"] and values["arrivals"]):
         raise InputError(f"{flags[-1]} needs both --prices FILE and --arrivals FILE.")

@@ -22,6 +22,7 @@ from cloudnet_env.scenario_file.dispatch.document import (
 )
 from cloudnet_env.scenario_file.dispatch.study import Study
 from cloudnet_env.scenario_file.document import Document, read_document
+from cloudnet_env.traces.files.downloads import shown_source, without_query
 from cloudnet_env.traces.options import TraceOptions
 from cloudnet_env.traces.reading import SHARED_OPTIONS, Style, quoted
 from cloudnet_lab.savings.example import example_options
@@ -56,23 +57,23 @@ def study_of(
         )
     for key in given:
         raise InputError(
-            f"{settings.name(key)} cannot be combined with the study {quoted(os.fspath(path))}. "
-            "Set it in that file, or leave the file out."
+            f"{settings.name(key)} cannot be combined with the study "
+            f"{quoted(shown_source(path))}. Set it in that file, or leave the file out."
         )
     return _from_file(Path(path))
 
 
 def _from_file(path: Path) -> Study:
-    document = read_document(path)
+    document, shown = read_document(path), shown_source(path)
     if not is_study(document):
         raise InputError(
-            f"{path} is no study file, but a scenario for `cloudnet compare`. To have a study file "
-            "written, run: cloudnet savings --prices FILE --arrivals FILE"
+            f"{shown} is no study file, but a scenario for `cloudnet compare`. To have a study "
+            "file written, run: cloudnet savings --prices FILE --arrivals FILE"
         )
     try:
-        return read_study({"name": path.stem} | document, path.parent, "file")
+        return read_study({"name": without_query(path).stem} | document, path.parent, "file")
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{shown}: {error}") from None
 
 
 def _document(given: Mapping[str, Any], settings: Settings) -> Document:
@@ -109,7 +110,7 @@ def _document(given: Mapping[str, Any], settings: Settings) -> Document:
 
 def _name(arrivals: Any) -> str:
     first = arrivals[0] if isinstance(arrivals, list | tuple) and arrivals else arrivals
-    stem = Path(first).name.split(".")[0] if isinstance(first, str | os.PathLike) else ""
+    stem = without_query(first).name.split(".")[0] if isinstance(first, str | os.PathLike) else ""
     return stem.split("?")[0].strip("*-_ ") or "study"
 
 

@@ -80,6 +80,12 @@ def shown_source(source: str | os.PathLike[str]) -> str:
     return without_secrets(url) if url else os.fspath(source)
 
 
+def without_query(source: str | os.PathLike[str]) -> Path:
+    """What to name a result after: a path as it is, or a URL without its secrets and its query."""
+    url = as_url(source)
+    return Path(re.split(r"[?#]", without_secrets(url))[0] if url else source)
+
+
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 

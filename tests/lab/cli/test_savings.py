@@ -6,7 +6,9 @@ import re
 import pytest
 from studies import SAMPLE
 
+from cloudnet_env import load_scenario
 from cloudnet_lab.savings import example, report
+from cloudnet_lab.savings.options import study_of
 
 FLAGS = [
     *("--prices", SAMPLE.with_name("prices.csv"), "--prices-unit", "cents/kWh"),
@@ -79,3 +81,26 @@ def test_a_mistake_gets_a_message_and_saves_nothing(command, tmp_path, more, cau
     assert (status, out) == (2, "")
     assert cause in message
     assert not (tmp_path / "results").exists()
+
+
+KEY = "?token=open/sesame.1"
+
+
+@pytest.mark.parametrize("text", ["format = 1", "format = 2"])
+def test_an_error_in_a_fetched_study_does_not_show_its_key(command, server, text):
+    url = server.serve(f"/mine.toml{KEY}", text.encode() + b"\n")
+    status, _, error = command("savings", url)
+    assert status == 2
+    assert url.replace(KEY, "?token=hidden-") in error
+    assert "sesame" not in error + command("savings", url, "--power", "1MW")[2]
+
+
+def test_a_key_is_no_part_of_the_name_of_what_is_fetched(server):
+    for path in SAMPLE.parent.glob("*.csv"):
+        server.serve(f"/{path.name}", path.read_bytes())
+    unnamed = re.sub(rb"(?m)^name = .*\n", b"", SAMPLE.read_bytes(), count=1)
+    url = server.serve(f"/mine.toml{KEY}", unnamed)
+    assert load_scenario(url, download=True).name == "mine"
+    assert study_of(url, {}, "command").name == "mine"
+    load = server.serve(f"/load.csv{KEY}", SAMPLE.with_name("load.csv").read_bytes())
+    assert study_of(None, {"prices": load, "arrivals": load}, "python").name == "load"

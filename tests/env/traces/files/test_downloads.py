@@ -201,3 +201,15 @@ def test_the_shipped_study_runs_from_the_cache(cache):
     prices = (hours[:, None] + [ord(name[0]) for name in centers]) * ([1.09] * 4 + [0.67] * 2)
     np.testing.assert_allclose(scenario.process.series["prices"], prices)
     np.testing.assert_allclose(scenario.process.series["arrivals"][:, 4], 1 + 1e-5 * hours)
+
+
+def test_commands_keep_a_scenarios_key_out_of_messages_and_folders(server, command, tmp_path):
+    rows = "".join(f"2025-01-01T{hour:02}:00Z,{hour + 1}\n" for hour in range(24))
+    server.serve("/a.csv", f"time,a\n{rows}")
+    url = server.serve("/mine.toml?token=open/sesame.1", SCENARIO.format("a.csv"))
+    for words in (("compare", url, "--prices", "a.csv"), ("leaderboard", url, "--standard")):
+        assert "mine.toml?token=hidden-" in command(*words)[2]
+    small = ("--agent", "greedy", "--horizons", "6,12,24", "--workers", "1")
+    status, _, notes = command("growth", url, "--download", *small)
+    assert status == 0, notes
+    assert [path.name for path in (tmp_path / "results").iterdir()] == ["growth-mine"]
