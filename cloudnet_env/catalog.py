@@ -72,14 +72,14 @@ def _loaded(source: object, download: bool) -> Scenario:
         raise InputError(
             f"scenario must be a name, a TOML file or a Scenario, not {type(source).__name__}"
         )
-    path = SHIPPED[source] if isinstance(source, str) and source in SHIPPED else Path(source)
-    if not (path.suffix or os.path.exists(path)):
-        error = unknown("scenario", str(source), [*SYNTHETIC, *SHIPPED])
-        raise InputError(f"{error} Or give the path of a TOML file.")
     # The file reader needs pandas, which is slow to import.
     from cloudnet_env.scenario_file import load_scenario
-    from cloudnet_env.traces.files.downloads import shown_source
+    from cloudnet_env.traces.files.downloads import as_url, shown_source
 
+    path = SHIPPED[source] if isinstance(source, str) and source in SHIPPED else Path(source)
+    if not (path.suffix or as_url(source) or os.path.exists(path)):
+        error = unknown("scenario", str(source), [*SYNTHETIC, *SHIPPED])
+        raise InputError(f"{error} Or give the path of a TOML file.")
     loaded = load_scenario(path, download=download)
     return replace(loaded, arguments={"source": shown_source(source), **loaded.arguments})
 

@@ -206,7 +206,7 @@ def test_the_shipped_study_runs_from_the_cache(cache):
 def test_commands_keep_a_scenarios_key_out_of_messages_and_folders(server, command, tmp_path):
     rows = "".join(f"2025-01-01T{hour:02}:00Z,{hour + 1}\n" for hour in range(24))
     server.serve("/a.csv", f"time,a\n{rows}")
-    url = server.serve("/mine.toml?token=open/sesame.1", SCENARIO.format("a.csv"))
+    url = server.serve("/mine.toml?token=open/sesame", SCENARIO.format("a.csv"))
     for words in (("compare", url, "--prices", "a.csv"), ("leaderboard", url, "--standard")):
         assert "mine.toml?token=hidden-" in command(*words)[2]
     small = ("--agent", "greedy", "--horizons", "6,12,24", "--workers", "1")
