@@ -35,7 +35,8 @@ def sweep(
     """Play every scenario, agent and seed of a grid, except what `out` holds already.
 
     A run that fails is recorded in `SweepResult.failures`, and is tried again by the next call.
-    So is a yardstick that fails, which leaves NaN only in the measures that need it.
+    So is a yardstick that fails, which leaves NaN only in the measures that need it. Against an
+    adversary each run solves its own per-slot optima, and fails with them.
 
     Args:
         grid: a sweep file, or a mapping of the same form.
