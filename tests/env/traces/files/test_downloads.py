@@ -30,7 +30,9 @@ def waits(monkeypatch):
 
 
 def test_a_url_is_fetched_once(server, cache):
-    server.serve("/new.csv", (200, {"Content-Encoding": "gzip"}, gzip.compress(TABLE.encode())))
+    server.serve(
+        "/new.csv", (200, {"Content-Encoding": "gzip"}, gzip.compress(TABLE.encode(), mtime=0))
+    )
     url = server.serve("/old.csv?api_key=hush&a=*", (302, {"Location": "/new.csv"}, ""))
     first, again = read_trace(url), read_trace(url)
     assert first.values.tolist() == again.values.tolist() == [[1], [25]]
@@ -63,10 +65,10 @@ def test_retry_after_is_honoured(server, waits):
         ((403, {}, "The token hush has expired"), "has expired"),
         ((302, {"Location": "/a.csv?token=hush"}, ""), "TooManyRedirects"),
         (
-            (200, {"Content-Encoding": "gzip"}, gzip.compress(TABLE.encode() * 99)[:-12]),
+            (200, {"Content-Encoding": "gzip"}, gzip.compress(TABLE.encode() * 99, mtime=0)[:-12]),
             "cut short",
         ),
-        (gzip.compress(TABLE.encode())[:-9], "cut short"),
+        (gzip.compress(TABLE.encode(), mtime=0)[:-9], "cut short"),
         ("<!-- busy -->\n<HTML>\n<p>Error 503, 1, 2\n", "is HTML"),
         ('{"code": 429, "message": "Slow down, hush"}', "Slow down"),
         ("status,title\n404,Not found\n", "Not found"),
